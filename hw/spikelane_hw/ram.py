@@ -14,10 +14,14 @@ end"""
 _VERILOG_WRITE = (
     "    if ({enable}) ${{read_data}}_cells[$write_address]{part} <= ${{write_data}}{part};\n"
 )
-_VERILOG_ZEROS = """integer ${{read_data}}_index;
-initial for (${{read_data}}_index = 0; ${{read_data}}_index < {depth}; \
-${{read_data}}_index = ${{read_data}}_index + 1)
-    ${{read_data}}_cells[${{read_data}}_index] = 0;
+# In parts, because the time that Yosys takes over an initial block grows as its square.
+_VERILOG_ZEROS = """genvar ${{read_data}}_low;
+generate for (${{read_data}}_low = 0; ${{read_data}}_low < {depth}; \
+${{read_data}}_low = ${{read_data}}_low + {part}) begin: ${{read_data}}_zeros
+    integer index;
+    initial for (index = 0; index < {part}; index = index + 1)
+        ${{read_data}}_cells[${{read_data}}_low + index] = 0;
+end endgenerate
 """
 _VHDL = """
 ${{read_data}}_ram: block
@@ -68,7 +72,7 @@ def ram(
             verilog += _VERILOG_WRITE.format(enable=f"${{write}}[{part}]", part=f"[{high}:{low}]")
             vhdl += _VHDL_WRITE.format(enable=f"${{write}}({part})", part=f"({high} downto {low})")
     shape = {"style": style, "width": width, "depth": depth}
-    initial = _VERILOG_ZEROS.format(**shape) if zeroed else ""
+    initial = _VERILOG_ZEROS.format(part=min(depth, 256), **shape) if zeroed else ""
     ram.verilog_code = _VERILOG.format(writes=verilog, initial=initial, **shape)
     ram.vhdl_code = _VHDL.format(writes=vhdl, **shape)
     for signal in (clock, write, write_address, write_data, read, read_address):
