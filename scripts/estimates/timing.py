@@ -6,16 +6,18 @@ import json
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from estimates.multipliers import exchange_multipliers
+from estimates.placement import place
 from estimates.tools import run_tool, run_yosys
 
 PART = "ECP5-85F, speed grade 8"
 _MAPPING = "+&sweep;&synch2;&if,-W,800;&st;&dch;&if,-W,800;&mfs"
 """For ABC, which by default allows 0.3 ns for a wire, under half of what one takes."""
 _PART_FLAGS = ("--85k", "--speed", "8", "--package", "CABGA756")
+_MULTIPLIER_CONTROL = re.compile(r"(CLK|CE|RST)\d")
 _SYNTHESIS_SUFFIX = re.compile(
     r"(_(TRELLIS|LUT4|CCU2C|PFUMX|L6MUX21|DP16KD|MULT18X18D)|[.$\[]\d).*"
 )
@@ -70,15 +72,27 @@ def place_and_route(
     ]
     run_yosys([*sources, folder / "harness.v"], synthesis, folder, "netlist.log")
     flags = [*_PART_FLAGS, "--freq", str(megahertz), "--seed", str(seed), "--timing-allow-fail"]
-    placing = "--json netlist.json --placer static --no-route --write placed.json"
-    run_tool("nextpnr-ecp5", [*flags, *placing.split()], folder, "placing.log")
-    placed = json.loads((folder / "placed.json").read_text(encoding="utf-8"))
-    (design,) = placed["modules"].values()
-    exchange_multipliers(list(design["cells"].values()))
-    (folder / "placed.json").write_text(json.dumps(placed), encoding="utf-8")
-    routing = "--json placed.json --no-pack --no-place --report timing.json --sdf timing.sdf"
+    packing = "--json netlist.json --pack-only --write packed.json"
+    run_tool("nextpnr-ecp5", [*flags, *packing.split()], folder, "packing.log")
+    _place(folder, 1000 / megahertz, seed)
+    routing = "--json placed.json --no-pack --tmg-ripup --report timing.json"
     run_tool("nextpnr-ecp5", [*flags, *routing.split()], folder, "timing.log")
     return read_report(json.loads((folder / "timing.json").read_text(encoding="utf-8")))
+
+
+def _place(folder: Path, period: float, seed: int) -> None:
+    """Give the cells their sites as constraints, which nextpnr refuses if any is not legal."""
+    packed = json.loads((folder / "packed.json").read_text(encoding="utf-8"))
+    (design,) = packed["modules"].values()
+    with (folder / "placing.log").open("w", encoding="utf-8", buffering=1) as log:
+        sites = place(design["cells"], period, seed, partial(print, file=log))
+    for name, site in sites.items():
+        cell = design["cells"][name]
+        cell["attributes"]["BEL"] = site
+        if cell["type"] == "MULT18X18D":  # nextpnr's check needs these, but it reads no empty port.
+            for port in filter(_MULTIPLIER_CONTROL.fullmatch, cell["connections"]):
+                cell["connections"][port] = cell["connections"][port] or ["x"]
+    (folder / "placed.json").write_text(json.dumps(packed), encoding="utf-8")
 
 
 def read_report(report: Mapping[str, Any]) -> Timing:

@@ -1,9 +1,11 @@
 """The estimates of area and timing, on a design whose cells are known."""
 
+import json
 import subprocess
 import sys
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from spikelane_regmap.errors import SpikelaneError
@@ -13,7 +15,9 @@ from tests.support.needs import ROOT, missing
 sys.path.append(str(ROOT / "scripts"))
 
 from estimates import area, timing
-from estimates.multipliers import SITE, exchange_multipliers
+from estimates.placement.chip import wire_delays
+from estimates.placement.design import read_design
+from estimates.placement.paths import Urgency
 from estimates.tools import find_tool
 
 slow = pytest.mark.slow
@@ -24,6 +28,21 @@ always @(posedge clock) begin
     product <= a * b;
     if (a[7]) lane0_bank0_cells[{b, a[1:0]}] <= product;
     word <= lane0_bank0_cells[{a, b[1:0]}];
+end
+endmodule
+"""
+MIXED = """
+module mixed(input clock, input [31:0] a, b, output [16 * 40 - 1:0] all);
+genvar n;
+for (n = 0; n < 16; n = n + 1) begin: unit
+    reg [31:0] total;
+    reg [7:0] word, cells [0:15];
+    always @(posedge clock) begin
+        if (a[n]) total <= 0; else if (b[n]) total <= total + a;
+        if (b[n + 16]) cells[a[3:0]] <= total[7:0];
+        if (a[n + 16]) word <= cells[b[3:0]];
+    end
+    assign all[40 * n +: 40] = {total, word};
 end
 endmodule
 """
@@ -54,6 +73,37 @@ def test_the_harness_keeps_all_of_a_design(small, tmp_path):
     assert found.logic_ns + found.routing_ns == pytest.approx(1000 / found.megahertz, rel=0.02)
 
 
+@slow
+def test_nextpnr_accepts_the_placement_of_every_kind_of_cell(small, tmp_path):
+    small[0].write_text(MIXED)
+    wrapper = timing.harness("mixed", "clock", {"a": 32, "b": 32}, {"all": 16 * 40})
+    found = timing.place_and_route(small, wrapper, 100, 1, tmp_path)
+    assert found.cells["TRELLIS_FF"][0] > 16 * 40 and found.megahertz > 100
+    (placed,) = json.loads((tmp_path / "placed.json").read_text())["modules"].values()
+    kinds = {cell["type"] for cell in placed["cells"].values() if "BEL" in cell["attributes"]}
+    assert kinds == {"TRELLIS_COMB", "TRELLIS_FF", "TRELLIS_RAMW"}
+
+
+def test_only_the_arcs_of_a_late_path_pull():
+    def cell(kind, **connections):
+        directions = {port: "output" if port in "FQ" else "input" for port in connections}
+        nets = {port: [net] for port, net in connections.items()}
+        return {"type": kind, "connections": nets, "port_directions": directions, "parameters": {}}
+
+    cells = {
+        "far": cell("TRELLIS_FF", M=9, Q=1),
+        "near": cell("TRELLIS_FF", M=9, Q=2),
+        "gate": cell("TRELLIS_COMB", A=1, B=2, F=3),
+        "end": cell("TRELLIS_FF", DI=3, Q=4),
+    }
+    rows, columns = np.full(4, 5), np.array([105, 5, 5, 5])
+    for goal, pulls in (6, False), (3, True):
+        urgency = Urgency(read_design(cells), goal)
+        assert urgency.update(rows, columns) == pytest.approx(0.4 + wire_delays()[0, 100] + 0.18)
+        far, near, _ = urgency.of_arcs
+        assert (far > 0.01) == pulls and near < 1e-6
+
+
 def test_each_shortfall_is_named():
     preset = PRESETS["pynq-z2"]
     banks = {f"lane{lane}_bank0_stored_cells": "block RAM" for lane in range(preset.lanes)}
@@ -74,13 +124,3 @@ def test_a_preset_too_large_to_time_is_refused(tmp_path):
     command = [ROOT / "scripts" / "estimate.sh", "kv260", "--only", "timing"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 1 and done.stderr.count("\n") == 1 and "pynq-z2" in done.stderr
-
-
-def test_multipliers_move_to_their_registers():
-    def cell(kind, x, **connections):
-        return {"type": kind, "attributes": {SITE: f"X{x}/Y5/B"}, "connections": connections}
-
-    multipliers = [cell("MULT18X18D", 90, A0=[1], P0=[2]), cell("MULT18X18D", 9, B3=[3], P1=[4])]
-    registers = [cell("TRELLIS_FF", 4, Q=[1], M=[2]), cell("TRELLIS_FF", 80, Q=[3], M=[4])]
-    exchange_multipliers(multipliers + registers)
-    assert [one["attributes"][SITE] for one in multipliers] == ["X9/Y5/B", "X90/Y5/B"]
