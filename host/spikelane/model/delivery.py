@@ -27,8 +27,7 @@ def deliver(wiring: Wiring, state: State, lists: np.ndarray, values: np.ndarray,
     """Add these lists to their targets' currents, each times its value."""
     counters, k = state.counters[0], 0
     while k < len(lists):
-        if counters.summed + BATCH > MOST_SUMMED:
-            _empty_sums(state, unit)
+        make_room(state, BATCH, unit)
         entry, value, count = wiring.lists[lists[np.uint64(k)]], values[np.uint64(k)], 1
         if value == unit and entry.span:
             count = _add_dense(wiring, state, lists[k : k + BATCH], values[k:], unit)
@@ -45,7 +44,10 @@ def deliver(wiring: Wiring, state: State, lists: np.ndarray, values: np.ndarray,
 
 
 @inlined
-def _empty_sums(state: State, unit: int) -> None:
+def make_room(state: State, lists: int, unit: int) -> None:
+    """Empty the sums into the currents, if so many more lists could make one overflow."""
+    if state.counters[0].summed + lists <= MOST_SUMMED:
+        return
     for neuron in range(len(state.sums)):
         state.currents[neuron] += unit * state.sums[neuron]
         state.sums[neuron] = 0

@@ -13,6 +13,7 @@ from spikelane.model import cascade, lockstep
 from spikelane.model.neurons import tabulate
 from spikelane.model.rows import WHEEL_FULL, Rows
 from spikelane.model.state import LEAST, MOST, State, new_state, with_larger_wheel
+from spikelane.model.team import LEAST_SYNAPSES, compile_helper, helped
 from spikelane.model.threads import Share, run_shares, split
 from spikelane.model.wiring import SynapseStore
 from spikelane.program import Program
@@ -54,6 +55,8 @@ class ModelEngine:
             raise SpikelaneError("Cascade mode has no delays; remove them, or use lockstep.")
         self._state = self._new_state()
         self.run(_NO_ROWS)  # Compile now, so that no run is charged with it.
+        if self._synapses.wiring.sparse_synapses >= LEAST_SYNAPSES and not self._cascade:
+            compile_helper(self._neurons, self._synapses.wiring, self._state)
 
     def run(
         self,
@@ -125,6 +128,8 @@ class ModelEngine:
         starts, axons = self.program.synapses.starts, self._neurons.axons
         fan_out = int(starts[axons]) // max(axons, 1)
         shares = split(rows, whole, self.threads, len(self.program.neurons), fan_out)
+        if len(shares) == 1:
+            return self._run_helped(rows, whole, progress)
         carried = self._state
 
         def work(share: Share, report: Progress | None) -> _Outcome:
@@ -134,14 +139,20 @@ class ModelEngine:
                 self._state = state
             return outcome
 
-        if len(shares) == 1:
-            return work(shares[0], progress)
         outcomes = run_shares(work, shares, self.threads, progress)
         return _Outcome(
             [spikes for outcome in outcomes for spikes in outcome.spikes],
             sum(outcome.events for outcome in outcomes),
             any(outcome.saturated for outcome in outcomes),
         )
+
+    def _run_helped(self, rows: Rows, whole: Share, progress: Progress | None) -> _Outcome:
+        """Rows that cannot be cut between threads, which may yet share their spikes."""
+        alone, threads = self._state, 1 if self._cascade else self.threads
+        with helped(self._neurons, self._synapses.wiring, alone, whole.end, threads) as state:
+            state, outcome = self._run_share(state, rows, whole, progress)
+        self._state = state._replace(board=alone.board, lent_sums=alone.lent_sums)
+        return outcome
 
     def _run_share(
         self, state: State, rows: Rows, share: Share, progress: Progress | None

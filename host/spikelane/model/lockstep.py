@@ -18,6 +18,7 @@ from spikelane.model.rows import (
     start_slice,
 )
 from spikelane.model.state import State, start_sample
+from spikelane.model.team import deliver_together, worth_sharing
 from spikelane.model.wiring import Wiring
 from spikelane_regmap.status import Fault
 
@@ -76,7 +77,11 @@ def _step(
     spikes = 0
     for stage in range(len(neurons.stage_starts) - 1):
         fired = state.fired[: update_stage(neurons, state, stage)]
-        _send(wiring, state, fired, neurons.units, neurons.unit)
+        if worth_sharing(state, len(fired)):
+            deliver_together(neurons, wiring, state, len(fired))
+            postpone(wiring, state, fired, neurons.units)
+        else:
+            _send(wiring, state, fired, neurons.units, neurons.unit)
         for source in fired:
             report[spikes] = source - neurons.axons
             spikes += neurons.is_output[source - neurons.axons]

@@ -7,16 +7,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spikelane.model.jit import inlined, kernel
-from spikelane.model.state import State, decay, saturate
+from spikelane.model.state import MOST, State, decay, saturate
 from spikelane.model.vectors import FLAG_WORD, flag_word, lowest_bit
 from spikelane.program import Program
 from spikelane_regmap import noise
 from spikelane_regmap.neuron import PROFILE
 
 RUN = np.dtype(
-    [("first", np.uint64), ("end", np.uint64), *((name, np.int64) for name in PROFILE.fields)]
+    [
+        ("first", np.uint64),
+        ("end", np.uint64),
+        *((name, np.int64) for name in PROFILE.fields),
+        ("calm_sum", np.int64),  # With none of `state.sums` beyond this, the run may be calm.
+    ]
 )
 """Neighbours in one stage that share a profile, and so can be updated as vectors."""
+
+CALM_POTENTIAL, CALM_INPUT, CALM_CONSTANT = MOST >> 1, MOST >> 3, MOST >> 4
+"""Within these, a potential, its input, its bias, its drift and its reset cannot add up to MOST."""
 
 DRAW_FRACTION = noise.DRAW_FRACTION
 step_key, draw = inlined(noise.step_key), inlined(noise.draw)
@@ -53,12 +61,17 @@ def tabulate(program: Program, seed: int) -> Neurons:
     runs["first"], runs["end"] = bounds[:-1], bounds[1:]
     for name in PROFILE.fields:
         runs[name] = program.neurons[name][bounds[:-1]]
+    biases = np.array(program.neurons["bias"], np.int64)
+    constants = [np.maximum.reduceat(abs(biases), bounds[:-1]), runs["drift"], runs["reset"]]
+    modest = np.abs(constants).max(axis=0) <= CALM_CONSTANT
+    modest &= runs["leak_m"] <= 2.0 ** runs["leak_s"]
+    runs["calm_sum"] = np.where(modest, CALM_INPUT // program.unit, -1)
     is_output = np.zeros(count, np.uint8)
     is_output[np.asarray(program.outputs, np.int64)] = 1
     return Neurons(
         runs=runs,
         stage_starts=np.searchsorted(bounds, stage_bounds).astype(np.int64),
-        biases=np.array(program.neurons["bias"], np.int64),
+        biases=biases,
         is_output=is_output,
         units=np.full(count, program.unit, np.int16),
         unit=int(program.unit),
@@ -78,11 +91,14 @@ def update_stage(neurons: Neurons, state: State, stage: int) -> int:
         key = step_key(neurons.seed, counters.sample & 0xFFFF_FFFF, counters.step & 0xFFFF_FFFF)
     runs = neurons.runs[neurons.stage_starts[stage] : neurons.stage_starts[stage + 1]]
     for run in runs:
-        # The same call thrice: each is compiled with no trace of what its constants leave out.
+        # Each call of `_update_run` is compiled with no trace of what its constants leave out.
         if run.noise or run.refractory:
             lost = _update_run(neurons, state, run, key, np.bool_(True), np.bool_(True))
         elif counters.charged or run.current_m != 1 << run.current_s:
             lost = _update_run(neurons, state, run, key, np.bool_(True), np.bool_(False))
+        elif _is_calm(state, run):
+            lost = False
+            _update_calm_run(neurons, state, run)
         else:
             lost = _update_run(neurons, state, run, key, np.bool_(False), np.bool_(False))
         counters.saturated |= lost
@@ -143,6 +159,31 @@ def _update_run(
         if full:
             state.holds[n] = refractory if fires else state.holds[n] - held
     return lost != 0
+
+
+@inlined
+def _is_calm(state: State, run: Any) -> bool:
+    """Whether nothing can saturate. An or of numbers is no less than the largest of them."""
+    potentials, sums = np.int64(0), np.int32(0)
+    for n in range(run.first, run.end):
+        potentials |= state.potentials[n] + CALM_POTENTIAL
+        sums = np.int32(sums | np.int32(state.sums[n] ^ state.sums[n] >> 31))
+    return bool(0 <= potentials <= 2 * CALM_POTENTIAL + 1 and sums < run.calm_sum)
+
+
+@inlined
+def _update_calm_run(neurons: Neurons, state: State, run: Any) -> None:
+    """The plainest case of `_update_run`, less the saturation that is most of its work."""
+    threshold, reset, drift, unit = run.threshold, run.reset, run.drift, np.int32(neurons.unit)
+    leak_m, leak_s = np.int64(np.uint32(run.leak_m)), run.leak_s
+    subtract, spiking = run.subtract != 0, run.spiking != 0
+    for n in range(run.first, run.end):
+        before = state.potentials[n]
+        current = unit * state.sums[n] + neurons.biases[n]
+        potential = before + current - decay(before, leak_m, leak_s) + drift
+        fires = spiking & (potential >= threshold)
+        state.potentials[n] = (potential - reset if subtract else reset) if fires else potential
+        state.sums[n], state.flags[n] = 0, fires
 
 
 @kernel

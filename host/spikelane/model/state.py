@@ -53,6 +53,10 @@ class State(NamedTuple):
     """For each coming step, modulo their number, how many hidden lists are due as it starts."""
     wheel_lists: np.ndarray
     wheel_values: np.ndarray
+    board: np.ndarray
+    """Where this thread and its helpers, if it has any, share out spikes."""
+    lent_sums: np.ndarray
+    """Each helper's `sums`."""
 
 
 def new_state(neurons: int, longest_wait: int) -> State:
@@ -72,6 +76,8 @@ def new_state(neurons: int, longest_wait: int) -> State:
         wheel_fill=np.zeros(slots, np.int64),
         wheel_lists=np.empty((slots, 0), np.uint32),
         wheel_values=np.empty((slots, 0), np.int16),
+        board=np.zeros(0, np.int64),
+        lent_sums=np.zeros((0, padded), np.int32),
     )
 
 

@@ -22,7 +22,7 @@ _SUMS = ir.VectorType(_INT32, BLOCK)
 _FLAGS = ir.VectorType(ir.IntType(8), FLAG_WORD)
 
 
-def _element(context: Any, builder: Any, kind: Any, array: Any, index: Any, as_type: Any) -> Any:
+def element(context: Any, builder: Any, kind: Any, array: Any, index: Any, as_type: Any) -> Any:
     """A pointer to `array[index]`, taken to point at an `as_type`."""
     data = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [index]), as_type.as_pointer())
@@ -33,7 +33,7 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Start to load `array[index]` into the cache. An index out of range does no harm."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _element(context, builder, array, arguments[0], arguments[1], ir.IntType(8))
+        address = element(context, builder, array, arguments[0], arguments[1], ir.IntType(8))
         kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         for_reading, keep_close, as_data = _INT32(0), _INT32(3), _INT32(1)
@@ -48,14 +48,14 @@ def add_blocks(typing: Any, sums: Any, weights: Any, slots: Any, blocks: Any) ->
     starts = [ir.IntType(64)(BLOCK * block) for block in range(blocks.literal_value)]
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        targets = [_element(context, builder, sums, arguments[0], at, _SUMS) for at in starts]
+        targets = [element(context, builder, sums, arguments[0], at, _SUMS) for at in starts]
         totals = [cgutils.alloca_once_value(builder, builder.load(at, align=4)) for at in targets]
         queue = context.make_array(slots)(context, builder, arguments[2])
         with cgutils.for_range(builder, queue.nitems) as loop:
             slot = builder.load(builder.gep(queue.data, [loop.index]))
             for start, total in zip(starts, totals, strict=True):
                 index = builder.add(slot, start)
-                block = _element(context, builder, weights, arguments[1], index, _WEIGHTS)
+                block = element(context, builder, weights, arguments[1], index, _WEIGHTS)
                 widened = builder.sext(builder.load(block, align=2), _SUMS)
                 builder.store(builder.add(builder.load(total), widened), total)
         for target, total in zip(targets, totals, strict=True):
@@ -70,7 +70,7 @@ def flag_word(typing: Any, flags: Any, first: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = builder.load(
-            _element(context, builder, flags, arguments[0], arguments[1], _FLAGS), align=1
+            element(context, builder, flags, arguments[0], arguments[1], _FLAGS), align=1
         )
         bits = builder.icmp_unsigned("!=", vector, _FLAGS(None))
         return builder.bitcast(bits, ir.IntType(FLAG_WORD))

@@ -40,6 +40,8 @@ class Wiring(NamedTuple):
     """The hidden lists of source `s` are `hidden_starts[s]:hidden_starts[s + 1]`."""
     waits: np.ndarray
     """For each list, the steps from its source's delivery to its own."""
+    sparse_synapses: int
+    """Those in the neurons' lists that are neither dense nor hidden."""
 
 
 class SynapseStore:
@@ -52,7 +54,9 @@ class SynapseStore:
         if program.mode == "lockstep":
             _mark_dense(lists, targets)
         weights = _aligned_zeros(_assign_slots(lists))
-        self.wiring = Wiring(lists, targets, weights, hidden_starts, waits)
+        of_neurons = lists[program.axons : len(hidden_starts) - 1]
+        sparse = int(of_neurons["length"][of_neurons["span"] == 0].sum(dtype=np.int64))
+        self.wiring = Wiring(lists, targets, weights, hidden_starts, waits, sparse)
         self._load(np.arange(len(lists), dtype=np.int64))
 
     def read(self, synapses: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The model against the plain reference, on random programs."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -49,6 +50,30 @@ def meddle(rng, program, *engines):
         engine.write_potentials(neurons, potentials)
         engine.refresh_weights(synapses)
         np.testing.assert_array_equal(engine.read_weights(np.arange(len(weights))), weights)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("constant", ["bias", "drift", "reset"])
+def test_saturation_is_skipped_only_where_it_cannot_happen(sign, constant):
+    rng = np.random.default_rng(0)
+    program = replace(random_program(rng, 1, 64, features=[], shape="funnel"), unit=16384)
+    program.synapses.weights[:] = sign * 32767
+    program.neurons["subtract"], program.neurons["threshold"] = 1, -(2**35)
+    everything, saturations = random_schedule(rng, program, 1, 0, "all"), set()
+    for size, before, spikes in itertools.product(
+        [0, 2**30, 2**33, 2**34], [0, 2**34 - 1, 2**34 + 1, 7 * 2**32, 2**35 - 1], [0, 7, 9, 30]
+    ):
+        program.neurons[constant] = sign * size * (-1 if constant == "reset" else 1)
+        sources, values = everything.sources[:spikes], everything.values[:spikes]
+        row = replace(everything, offsets=np.array([0, spikes]), sources=sources, values=values)
+        model = ModelEngine(program)
+        model.write_potentials([0], sign * before)
+        activity = model.run(row, np.array([0]))
+        exact = sign * (before + size + spikes * 32767 * 16384)
+        assert activity.potentials == np.clip(exact, -(2**35), 2**35 - 1)
+        assert activity.saturated == (activity.potentials != exact)
+        saturations.add(activity.saturated)
+    assert saturations == {False, True}
 
 
 @pytest.mark.parametrize("feature", FEATURES)
