@@ -25,8 +25,8 @@ from spikelane_regmap.neuron import STATE
 
 TOLERABLE_ROUNDING = 0.01
 """The share of the input's total size that rounding may move without a warning."""
-_BLOCK = 1 << 16
-"""Events compared at a time: few enough that no temporary array leaves the cache."""
+_BLOCK = 1 << 18
+"""Events compared at a time: few enough that their flags stay in the cache."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spikelane.model.jit import inlined, kernel
+from spikelane.model.jit import inlined, kernel, spliced
 from spikelane.model.state import BATCH, CHARGED, State
 from spikelane.model.vectors import BLOCK, CACHE_LINE, add_blocks, prefetch
 from spikelane.model.wiring import Wiring
@@ -33,8 +33,10 @@ def deliver(wiring: Wiring, state: State, lists: np.ndarray, values: np.ndarray,
             count = _add_dense(wiring, state, lists[k : k + BATCH], values[k:], unit)
         else:
             coming = _coming(wiring, lists, k)
-            if value == unit:
-                _add_sparse(wiring, state.sums, entry, 1, coming)
+            if value == unit and len(wiring.short_targets):
+                _add_sparse(wiring.short_targets, wiring.weights, state.sums, entry, 1, coming)
+            elif value == unit:
+                _add_sparse(wiring.targets, wiring.weights, state.sums, entry, 1, coming)
             else:
                 _add_scaled(wiring, state, entry, value, coming)
             counters.events += entry.nonzero
@@ -81,9 +83,15 @@ def _add_dense(
 
 
 @inlined
-def _add_sparse(wiring: Wiring, totals: np.ndarray, entry: Any, value: int, coming: Any) -> None:
+def _add_sparse(
+    targets: np.ndarray,
+    weights: np.ndarray,
+    totals: np.ndarray,
+    entry: Any,
+    value: int,
+    coming: Any,
+) -> None:
     """Prefetches are spread through the loop. In a burst they would wait for one another."""
-    targets, weights = wiring.targets, wiring.weights
     first, slot, length = np.int64(entry.first), np.int64(entry.slot), np.int64(entry.length)
     coming_first, coming_slot = np.int64(coming.first), np.int64(coming.slot)
     rest = length - length % STRIDE
@@ -103,7 +111,7 @@ def _add_sparse(wiring: Wiring, totals: np.ndarray, entry: Any, value: int, comi
 def _add_scaled(wiring: Wiring, state: State, entry: Any, value: int, coming: Any) -> None:
     state.counters[0].charged = CHARGED
     if not entry.span:
-        _add_sparse(wiring, state.currents, entry, value, coming)
+        _add_sparse(wiring.targets, wiring.weights, state.currents, entry, value, coming)
     base, slot = np.uint64(entry.base), np.uint64(entry.slot)
     for k in range(np.uint64(entry.span)):
         state.currents[base + k] += wiring.weights[slot + k] * value
@@ -130,7 +138,7 @@ def postpone(wiring: Wiring, state: State, sources: np.ndarray, values: np.ndarr
             state.wheel_fill[slot] += 1
 
 
-@inlined
+@spliced
 def deliver_due(wiring: Wiring, state: State, unit: int) -> None:
     """Deliver and empty this step's slot, which then stands for the furthest step ahead."""
     slot = state.counters[0].step & len(state.wheel_fill) - 1

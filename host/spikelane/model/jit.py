@@ -27,6 +27,9 @@ kernel: Decorator = numba.njit(**_INTERNAL)
 inlined: Decorator = numba.njit(**_INLINED)
 """Likewise, for one that is called from an inner loop."""
 
+spliced: Decorator = numba.njit(**_INTERNAL, inline="always")
+"""Likewise, for one that calls a large kernel. Compiled apart, it would optimise that once more."""
+
 in_llvm: Decorator = intrinsic(prefer_literal=True)
 """Decorates a function that writes an operation in LLVM's own language."""
 

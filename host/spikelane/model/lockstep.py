@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from spikelane.model.delivery import deliver, deliver_due, postpone, wheel_room
-from spikelane.model.jit import Entry, inlined
+from spikelane.model.jit import Entry, spliced
 from spikelane.model.neurons import Neurons, check_currents, update_stage
 from spikelane.model.rows import (
     RUNNING,
@@ -18,7 +18,7 @@ from spikelane.model.rows import (
     start_slice,
 )
 from spikelane.model.state import State, start_sample
-from spikelane.model.team import deliver_together, worth_sharing
+from spikelane.model.team import offer, settle
 from spikelane.model.wiring import Wiring
 from spikelane_regmap.status import Fault
 
@@ -56,11 +56,13 @@ def run_slice(
         reported += spikes
         row += 1
         if row == end or rows.starts[row]:
+            settle(neurons, wiring, state)
             check_currents(neurons, state)
+    settle(neurons, wiring, state)
     return status, row, sample, reported, state.counters[0].events, state.counters[0].saturated
 
 
-@inlined
+@spliced
 def _step(
     neurons: Neurons,
     wiring: Wiring,
@@ -76,22 +78,23 @@ def _step(
         _send(wiring, state, sources, values, neurons.unit)
     spikes = 0
     for stage in range(len(neurons.stage_starts) - 1):
+        settle(neurons, wiring, state)
         fired = state.fired[: update_stage(neurons, state, stage)]
-        if worth_sharing(state, len(fired)):
-            deliver_together(neurons, wiring, state, len(fired))
+        if offer(state, len(fired)):
             postpone(wiring, state, fired, neurons.units)
         else:
             _send(wiring, state, fired, neurons.units, neurons.unit)
         for source in fired:
-            report[spikes] = source - neurons.axons
-            spikes += neurons.is_output[source - neurons.axons]
+            neuron = np.uint32(source - neurons.axons)
+            report[np.uint64(spikes)] = neuron
+            spikes += neurons.is_output[neuron]
     if neurons.inputs_last:
         _send(wiring, state, sources, values, neurons.unit)
     state.counters[0].charged = max(state.counters[0].charged - 1, 0)
     return spikes
 
 
-@inlined
+@spliced
 def _send(wiring: Wiring, state: State, sources: np.ndarray, values: np.ndarray, unit: int) -> None:
     deliver(wiring, state, sources, values, unit)
     if len(state.wheel_fill):

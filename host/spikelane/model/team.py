@@ -7,31 +7,31 @@ Nobody waits for a helper that has taken none, so a busy machine costs little.
 
 from __future__ import annotations
 
-import time
+import threading
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import numpy as np
 
 from spikelane.model.atomics import add, exchange, pause, peek
 from spikelane.model.delivery import MOST_SUMMED, deliver, make_room
-from spikelane.model.jit import Entry, inlined, kernel
+from spikelane.model.jit import Entry, inlined, kernel, spliced
 from spikelane.model.neurons import Neurons
 from spikelane.model.state import BATCH, State, new_state
+from spikelane.model.threads import thread_pool
 from spikelane.model.wiring import Wiring
 
 TICKETS, FINISHED, EVENTS, SPIKES, CHUNK, LEAST_SPIKES, DISMISSED, HELPED = range(8)
 """The words of `state.board`. From HELPED on, each says whether one helper has sums to add."""
 MOST_SPIKES = MOST_SUMMED - BATCH
-CHUNKS_PER_THREAD = 6
+CHUNKS_PER_THREAD = 5
 MOST_THREADS = 4
 """Each helper's sums take a pass over all neurons to add in, which soon costs what it saves."""
 LEAST_SYNAPSES = 20_000
 """In a stage's spikes. Fewer are delivered in the time that it takes to hand them round."""
 LEAST_VISITS = 50_000_000
 """A run's steps times its synapses in sparse lists. A shorter run is not worth a thread."""
-PATIENCE, NAP = 50_000, 2e-4
+PATIENCE, NAP = 20_000, 2e-3
 """A helper that has looked so often for a ticket in vain sleeps for so many seconds."""
 
 
@@ -48,18 +48,21 @@ def helped(
     board = np.zeros(HELPED + helpers, np.int64)
     board[LEAST_SPIKES] = max(LEAST_SYNAPSES, helpers * count) * count // synapses + 1
     lent_sums = np.zeros((helpers, len(state.sums)), np.int32)
+    dismissed = threading.Event()
 
     def stand_by(number: int) -> None:
         own = new_state(count, 0)._replace(fired=state.fired, sums=lent_sums[number], board=board)
-        while _help.call(neurons, wiring, own, number):
-            time.sleep(NAP)
+        while not dismissed.is_set():
+            _help.call(neurons, wiring, own, number)
+            dismissed.wait(NAP)
 
-    with ThreadPoolExecutor(helpers, "spikelane-model") as pool:
+    with thread_pool(helpers) as pool:
         try:
             futures = [pool.submit(stand_by, number) for number in range(helpers)]
             yield state._replace(board=board, lent_sums=lent_sums)
         finally:
             board[DISMISSED] = 1
+            dismissed.set()
     for future in futures:
         future.result()
 
@@ -71,38 +74,46 @@ def compile_helper(neurons: Neurons, wiring: Wiring, state: State) -> None:
 
 
 @inlined
-def worth_sharing(state: State, spikes: int) -> bool:
-    return len(state.board) > 0 and state.board[LEAST_SPIKES] <= spikes <= MOST_SPIKES
+def offer(state: State, spikes: int) -> bool:
+    """Post tickets for the first so many of `state.fired`, if that pays. `settle` must follow."""
+    board = state.board
+    if not (len(board) and board[LEAST_SPIKES] <= spikes <= MOST_SPIKES):
+        return False
+    chunk = spikes // (CHUNKS_PER_THREAD * (len(state.lent_sums) + 1)) + 1
+    board[FINISHED], board[EVENTS], board[SPIKES], board[CHUNK] = 0, 0, spikes, chunk
+    exchange(board, TICKETS, (spikes + chunk - 1) // chunk)
+    return True
+
+
+@spliced
+def settle(neurons: Neurons, wiring: Wiring, state: State) -> None:
+    """See any spikes on offer delivered. Until then, neither read the sums nor list new spikes."""
+    if len(state.board) and state.board[SPIKES]:
+        _join_in(neurons, wiring, state)
 
 
 @kernel
-def deliver_together(neurons: Neurons, wiring: Wiring, state: State, spikes: int) -> None:
-    """Deliver the first so many of `state.fired`."""
+def _join_in(neurons: Neurons, wiring: Wiring, state: State) -> None:
     board, counters = state.board, state.counters[0]
-    make_room(state, spikes + BATCH, neurons.unit)
-    summed = counters.summed + spikes
-    chunk = spikes // (CHUNKS_PER_THREAD * (len(state.lent_sums) + 1)) + 1
-    chunks = (spikes + chunk - 1) // chunk
-    board[FINISHED], board[EVENTS], board[SPIKES], board[CHUNK] = 0, 0, spikes, chunk
-    exchange(board, TICKETS, chunks)
     while _take_ticket(neurons, wiring, state):
         add(board, FINISHED, 1)
-    while peek(board, FINISHED) < chunks:
+    while peek(board, FINISHED) * board[CHUNK] < board[SPIKES]:
         pause()
+    make_room(state, board[SPIKES], neurons.unit)
     for helper in range(len(state.lent_sums)):
         if exchange(board, HELPED + helper, 0):
             sums, lent = state.sums, state.lent_sums[helper]
             for n in range(len(sums)):
                 sums[n] += lent[n]
                 lent[n] = 0
-    counters.summed = summed
+    counters.summed += exchange(board, SPIKES, 0)
     counters.events += board[EVENTS]
     counters.work += board[EVENTS]
 
 
 @Entry
-def _help(neurons: Neurons, wiring: Wiring, own: State, number: int) -> bool:
-    """Deliver chunks until none has come for a while. Return whether more may."""
+def _help(neurons: Neurons, wiring: Wiring, own: State, number: int) -> None:
+    """Deliver chunks until none has come for a while."""
     board, counters, idle = own.board, own.counters[0], 0
     while idle < PATIENCE and not peek(board, DISMISSED):
         counters.summed = counters.events = 0
@@ -113,10 +124,9 @@ def _help(neurons: Neurons, wiring: Wiring, own: State, number: int) -> bool:
         else:
             pause()
             idle += 1
-    return idle == PATIENCE
 
 
-@inlined
+@spliced
 def _take_ticket(neurons: Neurons, wiring: Wiring, state: State) -> bool:
     """Deliver a chunk, if one is left."""
     board = state.board

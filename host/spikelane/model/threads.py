@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
+import ctypes
 import itertools
+import os
 import queue
 import threading
 from collections.abc import Callable, Sequence
@@ -50,6 +53,24 @@ def split(rows: Rows, whole: Share, threads: int, neurons: int, fan_out: int) ->
     return [Share(*bound, sample) for bound, sample in zip(bounds, samples, strict=True)]
 
 
+def thread_pool(threads: int) -> ThreadPoolExecutor:
+    """Threads that start on one core after another, and on this thread's own core last.
+
+    Linux may start them all where their maker runs, and take longer than a run to spread them.
+    """
+    if not hasattr(os, "sched_setaffinity"):
+        return ThreadPoolExecutor(threads, "spikelane-model")
+    allowed, here = os.sched_getaffinity(0), ctypes.CDLL(None).sched_getcpu()
+    cores = itertools.cycle(sorted(allowed, key=lambda core: (core <= here, core)))
+
+    def move() -> None:
+        with contextlib.suppress(OSError):
+            os.sched_setaffinity(0, {next(cores)})
+            os.sched_setaffinity(0, allowed)
+
+    return ThreadPoolExecutor(threads, "spikelane-model", move)
+
+
 def run_shares(
     work: Callable[[Share, Progress], Outcome],
     shares: Sequence[Share],
@@ -68,7 +89,7 @@ def run_shares(
             raise _Cancelled
         finished_rows.put(count)
 
-    with ThreadPoolExecutor(threads, "spikelane-model") as pool:
+    with thread_pool(threads) as pool:
         try:
             futures = [pool.submit(work, share, report) for share in shares]
             for future in futures:

@@ -35,6 +35,8 @@ class Wiring(NamedTuple):
 
     lists: np.ndarray
     targets: np.ndarray
+    short_targets: np.ndarray
+    """The same in 16 bits, where they fit and any list is sparse. They are faster to fetch."""
     weights: np.ndarray
     hidden_starts: np.ndarray
     """The hidden lists of source `s` are `hidden_starts[s]:hidden_starts[s + 1]`."""
@@ -56,7 +58,9 @@ class SynapseStore:
         weights = _aligned_zeros(_assign_slots(lists))
         of_neurons = lists[program.axons : len(hidden_starts) - 1]
         sparse = int(of_neurons["length"][of_neurons["span"] == 0].sum(dtype=np.int64))
-        self.wiring = Wiring(lists, targets, weights, hidden_starts, waits, sparse)
+        fit = sparse and len(program.neurons) <= 1 << 16
+        short_targets = (targets if fit else targets[:0]).astype(np.uint16)
+        self.wiring = Wiring(lists, targets, short_targets, weights, hidden_starts, waits, sparse)
         self._load(np.arange(len(lists), dtype=np.int64))
 
     def read(self, synapses: np.ndarray) -> np.ndarray:
