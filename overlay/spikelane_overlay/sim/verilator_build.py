@@ -24,15 +24,18 @@ _LIBRARY = "bench.so"
 _VERILATOR_FLAGS = (
     "--cc -O3 {unknowns} --no-timing --top-module {top} --prefix Vbench "
     "-Wno-fatal -Wno-lint -Wno-style -fno-split -fno-dfg "
-    "--output-split 0 --output-split-cfuncs 2000 --Mdir generated"
+    "--output-split 0 --output-split-cfuncs {most} --output-split-ctrace 2000 --Mdir generated"
 )
-_CORE_FLAGS = _VERILATOR_FLAGS.format(unknowns="--x-assign fast --x-initial fast", top="bench")
+_CORE_FLAGS = _VERILATOR_FLAGS.format(
+    unknowns="--x-assign fast --x-initial fast", top="bench", most=100_000
+)
+"""The core's functions stay whole, which keeps registers' next values out of memory."""
 _COMPILER_FLAGS = (
     "-std=c++17 -fPIC -fvisibility=hidden -w -DVL_NO_LEGACY -DVL_TIME_CONTEXT "
     "-fno-inline-functions-called-once"
 )
 _FAST = "-O2"
-"""The design is split into functions and kept so, since one huge function is slow to optimise."""
+"""Functions are not merged further, since one huge function is slow to optimise."""
 _RUNTIME = "-O1"
 _SHARED_LANES = """`verilator_config
 no_inline -module "spikelane_lane"
@@ -155,7 +158,7 @@ def build_program(folder: Path, sources: list[str], top: str, main: Path) -> Pat
 
     Registers with no initial value start as `main` has them start, at random if it likes.
     """
-    flags = _VERILATOR_FLAGS.format(unknowns="--x-initial unique", top=top)
+    flags = _VERILATOR_FLAGS.format(unknowns="--x-initial unique", top=top, most=2000)
     _compile(folder, [*flags.split(), *sources], main, ["-o", "bench"], [], trace=False)
     return folder / "bench"
 
