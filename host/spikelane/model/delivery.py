@@ -18,19 +18,21 @@ LOOK_AHEAD = 2
 """A sparse list is fetched from memory while the one this far before it is delivered."""
 STRIDE = CACHE_LINE // 4
 """The targets in a cache line. So many synapses are delivered between two prefetches."""
-WIDE = 4
+WIDE = 2
 """The most blocks of dense lists that are summed side by side."""
 
 
-@kernel
+@inlined
 def deliver(wiring: Wiring, state: State, lists: np.ndarray, values: np.ndarray, unit: int) -> None:
     """Add these lists to their targets' currents, each times its value."""
-    counters, k = state.counters[0], 0
+    counters, k, plain_end = state.counters[0], 0, 0
     while k < len(lists):
         make_room(state, BATCH, unit)
         entry, value, count = wiring.lists[lists[np.uint64(k)]], values[np.uint64(k)], 1
         if value == unit and entry.span:
-            count = _add_dense(wiring, state, lists[k : k + BATCH], values[k:], unit)
+            if k >= plain_end:
+                plain_end = k + _count_plain(values[k : min(k + BATCH, len(lists))], unit)
+            count = _add_dense(wiring, state, lists[k:plain_end])
         else:
             coming = _coming(wiring, lists, k)
             if value == unit and len(wiring.short_targets):
@@ -57,20 +59,11 @@ def make_room(state: State, lists: int, unit: int) -> None:
 
 
 @inlined
-def _add_dense(
-    wiring: Wiring, state: State, lists: np.ndarray, values: np.ndarray, unit: int
-) -> int:
+def _add_dense(wiring: Wiring, state: State, lists: np.ndarray) -> int:
     """Add the first list, and all straight after it that cover the same neurons. Count them."""
     first = wiring.lists[lists[0]]
     base, span = first.base, first.span
-    count = events = 0
-    for k in range(len(lists)):
-        entry = wiring.lists[lists[k]]
-        if (entry.base != base) | (entry.span != span) | (values[k] != unit):
-            break
-        state.queue[k] = entry.slot
-        events += entry.nonzero
-        count += 1
+    count, events = _queue_alike(wiring.lists, wiring.reaches, lists, state.queue)
     sums, slots, end = state.sums[base:], state.queue[:count], np.int64(span)
     rest = end - end % (WIDE * BLOCK)
     for column in range(0, rest, WIDE * BLOCK):
@@ -80,6 +73,33 @@ def _add_dense(
     state.counters[0].events += events
     state.counters[0].work += count * end
     return count
+
+
+@inlined
+def _count_plain(values: np.ndarray, unit: int) -> int:
+    """How many values come before any that is not the unit. As a rule that is all of them."""
+    odd = np.int16(0)
+    for k in range(len(values)):
+        odd = np.int16(odd | np.int16(values[k] ^ np.int16(unit)))
+    count = 0 if odd else len(values)
+    while odd and values[count] == unit:
+        count += 1
+    return count
+
+
+@kernel
+def _queue_alike(
+    entries: np.ndarray, reaches: np.ndarray, lists: np.ndarray, queue: np.ndarray
+) -> tuple[int, int]:
+    """Queue the slots of the lists up to one with another reach. Count them and their events."""
+    reach, events = reaches[lists[0]], 0
+    for k in range(len(lists)):
+        if reaches[lists[k]] != reach:
+            return k, events
+        entry = entries[lists[k]]
+        queue[k] = entry.slot
+        events += entry.nonzero
+    return len(lists), events
 
 
 @inlined

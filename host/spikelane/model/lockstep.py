@@ -84,8 +84,8 @@ def _step(
             postpone(wiring, state, fired, neurons.units)
         else:
             _send(wiring, state, fired, neurons.units, neurons.unit)
-        for source in fired:
-            neuron = np.uint32(source - neurons.axons)
+        for k in range(len(fired) if neurons.reports[stage] else 0):
+            neuron = np.uint32(fired[np.uint64(k)] - neurons.axons)
             report[np.uint64(spikes)] = neuron
             spikes += neurons.is_output[neuron]
     if neurons.inputs_last:

@@ -38,6 +38,8 @@ class Neurons(NamedTuple):
     """The runs of stage `s` are `stage_starts[s]:stage_starts[s + 1]`."""
     biases: np.ndarray
     is_output: np.ndarray
+    reports: np.ndarray
+    """Whether each stage has an output."""
     units: np.ndarray
     """The unit, once for each neuron: the values of any list of spikes."""
     unit: int
@@ -73,6 +75,7 @@ def tabulate(program: Program, seed: int) -> Neurons:
         stage_starts=np.searchsorted(bounds, stage_bounds).astype(np.int64),
         biases=biases,
         is_output=is_output,
+        reports=np.maximum.reduceat(is_output, stage_bounds[:-1]),
         units=np.full(count, program.unit, np.int16),
         unit=int(program.unit),
         axons=int(program.axons),
@@ -82,7 +85,7 @@ def tabulate(program: Program, seed: int) -> Neurons:
     )
 
 
-@kernel
+@inlined
 def update_stage(neurons: Neurons, state: State, stage: int) -> int:
     """Update a stage's neurons, list in `state.fired` those that fire, and return how many."""
     counters = state.counters[0]

@@ -19,7 +19,7 @@ from spikelane.model.rows import ROW_WORK, Rows
 
 Outcome = TypeVar("Outcome")
 
-SHARES_PER_THREAD = 4
+SHARES_PER_THREAD = 6
 """More than one, because a share's cost is only guessed."""
 LEAST_SHARE_WORK = 1_000_000
 """Below this, starting a thread costs more than it saves."""

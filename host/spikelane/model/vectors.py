@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -17,8 +18,10 @@ FLAG_WORD = 64
 """The flags that are looked at together."""
 
 _INT32 = ir.IntType(32)
-_WEIGHTS = ir.VectorType(ir.IntType(16), BLOCK)
+_PAIRS = ir.VectorType(_INT32, BLOCK // 2)
 _SUMS = ir.VectorType(_INT32, BLOCK)
+_SIGN, _HALF = _PAIRS(0x8000), _PAIRS(16)
+_INTERLEAVED = _SUMS([n // 2 + n % 2 * BLOCK // 2 for n in range(BLOCK)])
 _FLAGS = ir.VectorType(ir.IntType(8), FLAG_WORD)
 
 
@@ -44,24 +47,38 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
 
 @in_llvm
 def add_blocks(typing: Any, sums: Any, weights: Any, slots: Any, blocks: Any) -> Any:
-    """For each of `slots`, add so many blocks of `weights[slot:]` to `sums`, in registers."""
+    """For each of `slots`, add so many blocks of `weights[slot:]` to `sums`, in registers.
+
+    Widening a vector is slow, so weights are read in pairs as 32-bit words, with the lower one made
+    unsigned. The sum of the words, less that of their upper halves, leaves that of the lower ones.
+    """
     starts = [ir.IntType(64)(BLOCK * block) for block in range(blocks.literal_value)]
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        targets = [element(context, builder, sums, arguments[0], at, _SUMS) for at in starts]
-        totals = [cgutils.alloca_once_value(builder, builder.load(at, align=4)) for at in targets]
         queue = context.make_array(slots)(context, builder, arguments[2])
+        zeros = partial(cgutils.alloca_once_value, builder, _PAIRS(None))
+        totals = [(zeros(), zeros()) for _ in starts]
         with cgutils.for_range(builder, queue.nitems) as loop:
             slot = builder.load(builder.gep(queue.data, [loop.index]))
-            for start, total in zip(starts, totals, strict=True):
+            for start, (words, uppers) in zip(starts, totals, strict=True):
                 index = builder.add(slot, start)
-                block = element(context, builder, weights, arguments[1], index, _WEIGHTS)
-                widened = builder.sext(builder.load(block, align=2), _SUMS)
-                builder.store(builder.add(builder.load(total), widened), total)
-        for target, total in zip(targets, totals, strict=True):
-            builder.store(builder.load(total), target, align=4)
+                block = element(context, builder, weights, arguments[1], index, _PAIRS)
+                pairs = builder.load(block, align=2)
+                _increase(builder, words, builder.xor(pairs, _SIGN))
+                _increase(builder, uppers, builder.ashr(pairs, _HALF))
+        count = builder.insert_element(_PAIRS(None), builder.trunc(queue.nitems, _INT32), _INT32(0))
+        signs = builder.mul(builder.shuffle_vector(count, count, _PAIRS(None)), _SIGN)
+        for start, (words, uppers) in zip(starts, totals, strict=True):
+            upper = builder.load(uppers)
+            lower = builder.sub(builder.load(words), builder.add(builder.shl(upper, _HALF), signs))
+            target = element(context, builder, sums, arguments[0], start, _SUMS)
+            _increase(builder, target, builder.shuffle_vector(lower, upper, _INTERLEAVED))
 
     return types.void(sums, weights, slots, blocks), generate
+
+
+def _increase(builder: Any, total: Any, vector: Any) -> None:
+    builder.store(builder.add(builder.load(total, align=4), vector), total, align=4)
 
 
 @in_llvm

@@ -34,6 +34,8 @@ class Wiring(NamedTuple):
     """What the kernels see of the synapses."""
 
     lists: np.ndarray
+    reaches: np.ndarray
+    """For each list, a number that those with the same `base` and `span` share."""
     targets: np.ndarray
     short_targets: np.ndarray
     """The same in 16 bits, where they fit and any list is sparse. They are faster to fetch."""
@@ -60,7 +62,10 @@ class SynapseStore:
         sparse = int(of_neurons["length"][of_neurons["span"] == 0].sum(dtype=np.int64))
         fit = sparse and len(program.neurons) <= 1 << 16
         short_targets = (targets if fit else targets[:0]).astype(np.uint16)
-        self.wiring = Wiring(lists, targets, short_targets, weights, hidden_starts, waits, sparse)
+        reaches = lists["base"].astype(np.int64) << 32 | lists["span"]
+        self.wiring = Wiring(
+            lists, reaches, targets, short_targets, weights, hidden_starts, waits, sparse
+        )
         self._load(np.arange(len(lists), dtype=np.int64))
 
     def read(self, synapses: np.ndarray) -> np.ndarray:
