@@ -43,9 +43,16 @@ public_flat_rd -module "spikelane_lane" -var "port_*"
 """
 """A lane that sees only its own ports, which -fno-dfg leaves alone, has the same code as the rest.
 The compiler then keeps one copy."""
-_SELDOM = '#include "Vbench__Syms.h"\n#define if(...) if (__builtin_expect(!!(__VA_ARGS__), 0))\n'
+_AT_REST = r"""#include <string_view>
+#include "Vbench__Syms.h"
+constexpr bool negated(std::string_view test) {
+    return test.substr(0, 6) == "(1U & " && test[test.find_first_not_of('(', 6)] == '~';
+}
+#define if(...) \
+    if (__builtin_expect(!!(__VA_ARGS__), std::bool_constant<negated(#__VA_ARGS__)>::value))
+"""
 """Most of a design rests in any one clock, and fetching instructions limits its simulation. With
-every branch marked unlikely, the compiler lays the resting path out straight."""
+each branch marked as it goes when its signal is low, the resting path is laid out straight."""
 
 
 def verilator_missing() -> str | None:
@@ -73,7 +80,7 @@ def library(preset: Preset, given: Sources = None, trace: bool = False) -> Path:
         _CORE_FLAGS,
         _COMPILER_FLAGS,
         _FAST,
-        _SELDOM,
+        _AT_REST,
         _SHARED_LANES,
         trace,
         sys.platform,
@@ -195,7 +202,7 @@ def _compile(
     fast = [path for path in generated if path not in slow]
     compiler += ["-Igenerated", *defines]
     units = [
-        [*compiler, *_unit(folder, "fast", _all([main]) + _SELDOM + _all(fast), _FAST)],
+        [*compiler, *_unit(folder, "fast", _all([main]) + _AT_REST + _all(fast), _FAST)],
         [*compiler, *_unit(folder, "slow", _all(slow), "-O0")],
     ]
     run_tools(units, folder)
