@@ -13,7 +13,7 @@ from spikelane.model import cascade, lockstep
 from spikelane.model.neurons import tabulate
 from spikelane.model.rows import WHEEL_FULL, Rows
 from spikelane.model.state import LEAST, MOST, State, new_state, with_larger_wheel
-from spikelane.model.team import LEAST_SYNAPSES, compile_helper, helped
+from spikelane.model.team import compile_helper, count_helpers, helped
 from spikelane.model.threads import Share, run_shares, split
 from spikelane.model.wiring import SynapseStore
 from spikelane.program import Program
@@ -55,7 +55,7 @@ class ModelEngine:
             raise SpikelaneError("Cascade mode has no delays; remove them, or use lockstep.")
         self._state = self._new_state()
         self.run(_NO_ROWS)  # Compile now, so that no run is charged with it.
-        if self._synapses.wiring.sparse_synapses >= LEAST_SYNAPSES and not self._cascade:
+        if self._helpers():
             compile_helper(self._neurons, self._synapses.wiring, self._state)
 
     def run(
@@ -103,6 +103,9 @@ class ModelEngine:
     def close(self) -> None:
         """The model holds nothing but memory."""
 
+    def _helpers(self) -> int:
+        return 0 if self._cascade else count_helpers(self._synapses.wiring, self.threads)
+
     def _new_state(self) -> State:
         return new_state(len(self.program.neurons), self._longest_wait)
 
@@ -148,8 +151,8 @@ class ModelEngine:
 
     def _run_helped(self, rows: Rows, whole: Share, progress: Progress | None) -> _Outcome:
         """Rows that cannot be cut between threads, which may yet share their spikes."""
-        alone, threads = self._state, 1 if self._cascade else self.threads
-        with helped(self._neurons, self._synapses.wiring, alone, whole.end, threads) as state:
+        alone, wiring = self._state, self._synapses.wiring
+        with helped(self._neurons, wiring, alone, whole.end, self._helpers()) as state:
             state, outcome = self._run_share(state, rows, whole, progress)
         self._state = state._replace(board=alone.board, lent_sums=alone.lent_sums)
         return outcome

@@ -35,13 +35,18 @@ PATIENCE, NAP = 20_000, 2e-3
 """A helper that has looked so often for a ticket in vain sleeps for so many seconds."""
 
 
+def count_helpers(wiring: Wiring, threads: int) -> int:
+    """How many of these threads could help with such synapses."""
+    return min(threads, MOST_THREADS) - 1 if wiring.sparse_synapses >= LEAST_SYNAPSES else 0
+
+
 @contextmanager
 def helped(
-    neurons: Neurons, wiring: Wiring, state: State, steps: int, threads: int
+    neurons: Neurons, wiring: Wiring, state: State, steps: int, helpers: int
 ) -> Iterator[State]:
     """The same state, with helpers at work on it if so many steps are worth their while."""
-    helpers, synapses = min(threads, MOST_THREADS) - 1, wiring.sparse_synapses
-    if not helpers or synapses < LEAST_SYNAPSES or steps * synapses < LEAST_VISITS:
+    synapses = wiring.sparse_synapses
+    if not helpers or steps * synapses < LEAST_VISITS:
         yield state
         return
     count = len(state.potentials)

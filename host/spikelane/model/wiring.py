@@ -38,7 +38,7 @@ class Wiring(NamedTuple):
     """For each list, a number that those with the same `base` and `span` share."""
     targets: np.ndarray
     short_targets: np.ndarray
-    """The same in 16 bits, where they fit and any list is sparse. They are faster to fetch."""
+    """The same in 16 bits, which are faster to fetch, if they fit and there are sparse synapses."""
     weights: np.ndarray
     hidden_starts: np.ndarray
     """The hidden lists of source `s` are `hidden_starts[s]:hidden_starts[s + 1]`."""
