@@ -72,10 +72,11 @@ struct Bench {
 #endif
     }
 
+    // The fall comes first, since it decides which regions of the core the rise will reach.
     void pulse(CData& clock) {
-        clock = 1;
-        evaluate();
         clock = 0;
+        evaluate();
+        clock = 1;
         evaluate();
     }
 

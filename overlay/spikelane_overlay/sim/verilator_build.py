@@ -19,6 +19,7 @@ from spikelane_regmap.presets import Preset
 if TYPE_CHECKING:
     from spikelane_overlay.sim.hdl import Sources
 
+_SLEEP = Path(__file__).with_name("sleep.py")
 _BENCH = [Path(__file__).with_name(name) for name in ("bench.cpp", "memory.h")]
 _LIBRARY = "bench.so"
 _VERILATOR_FLAGS = (
@@ -68,14 +69,17 @@ def verilator_missing() -> str | None:
 
 
 def library(preset: Preset, given: Sources = None, trace: bool = False) -> Path:
-    """The simulator for a preset, built if it is not in the cache."""
+    """The simulator for a preset, built if it is not in the cache.
+
+    Regions of the core sleep only in MyHDL's own Verilog, and not when a waveform is to show it.
+    """
     if reason := verilator_missing():
         raise MissingTool(reason)
     from spikelane_overlay.sim.cache import cached
     from spikelane_overlay.sim.hdl import contents, hdl_sources
 
     sources = hdl_sources(preset, "verilog", given)
-    wrapper, defines = _wrapper(preset), _defines(preset)
+    wrapper, defines, sleeps = _wrapper(preset), _defines(preset), given is None and not trace
     flags = (
         _CORE_FLAGS,
         _COMPILER_FLAGS,
@@ -83,12 +87,24 @@ def library(preset: Preset, given: Sources = None, trace: bool = False) -> Path:
         _AT_REST,
         _SHARED_LANES,
         trace,
+        sleeps,
         sys.platform,
         platform.machine(),
     )
-    parts = [*contents([*sources, *_BENCH]), wrapper, defines, flags]
-    folder = cached("verilator", parts, lambda at: _build(at, sources, wrapper, defines, trace))
-    return folder / _LIBRARY
+    parts = [*contents([*sources, *_BENCH, _SLEEP]), wrapper, defines, flags]
+
+    def build(folder: Path) -> None:
+        top = _sleeping(sources[-1], folder) if sleeps else sources[-1]
+        _build(folder, [*sources[:-1], top], wrapper, defines, trace)
+
+    return cached("verilator", parts, build) / _LIBRARY
+
+
+def _sleeping(top: Path, folder: Path) -> Path:
+    from spikelane_overlay.sim.sleep import with_sleep
+
+    (folder / top.name).write_text(with_sleep(top.read_text(encoding="utf-8")), encoding="utf-8")
+    return folder / top.name
 
 
 def _compiler() -> list[str] | None:
