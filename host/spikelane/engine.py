@@ -27,7 +27,7 @@ class Schedule:
     sources: np.ndarray
     """uint32, ascending within a row, and numbered as `Synapses` numbers them. They may repeat."""
     values: np.ndarray
-    """int16, with the unit already in them."""
+    """int16, with the unit already in them. If all are the same, it may be a broadcast view."""
     starts: np.ndarray
     """bool: a new sample starts at this row. Rows before the first go on from the last run."""
     first_sample: int = 0

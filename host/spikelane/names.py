@@ -39,9 +39,14 @@ class Names:
             Group("neuron", 0, (neurons,)), program.neuron_labels, program.populations
         )
 
+    @property
+    def are_numbers(self) -> bool:
+        """Whether nothing has a label, so that an axon's name is its number."""
+        return self._axons.labels is None and self._neurons.labels is None
+
     def inputs(self, keys: np.ndarray, where: Where | None = None) -> np.ndarray:
         """The sources that a column of input events names: axons, or neurons by their labels."""
-        if self._axons.labels is None and self._neurons.labels is None and keys.dtype.kind in "iu":
+        if self.are_numbers and keys.dtype.kind in "iu":
             return self.axons_by_number(keys, where)
         found = self._find_sources(keys)
         _refuse_unknown(found, keys, where, self._no_input)

@@ -16,6 +16,7 @@ from spikelane import limits
 from spikelane.arrays import native
 from spikelane.engine import Schedule
 from spikelane.files import Events, read_events
+from spikelane.files.runs import find_runs
 from spikelane.names import Names
 from spikelane.program import Program
 from spikelane_regmap.arguments import whole_number
@@ -25,8 +26,6 @@ from spikelane_regmap.neuron import STATE
 
 TOLERABLE_ROUNDING = 0.01
 """The share of the input's total size that rounding may move without a warning."""
-_BLOCK = 1 << 18
-"""Events compared at a time: few enough that their flags stay in the cache."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +48,7 @@ class Stimulus:
         starts[self.steps if resume else 0 :: max(self.steps, 1)] = True
         first = first_sample + resume
         if self.values is None:
-            spikes = np.full(len(self.sources), program.unit, np.int16)
+            spikes = np.broadcast_to(np.int16(program.unit), len(self.sources))
             return Schedule(self.offsets, self.sources, spikes, starts, first)
         totals = _round(self.values, program.unit, self.origin)
         pieces, values = _split(totals, _largest_pieces(self.values, program), self.origin)
@@ -82,14 +81,14 @@ def gather(
     """Look up the events' axons, put them in order, add repeats and cut them to length."""
     sources = _sources(events, names)
     values = _values(events, program.unit)
-    heads = _run_heads(events, sources)
-    step = events.step[heads].astype(np.int64)
-    sample = np.zeros_like(step) if events.sample is None else events.sample[heads].astype(np.int64)
+    numbered = _are_numbered(events, names)
+    runs = events.runs if numbered else find_runs(sources, events.step, events.sample)
+    step, sample = runs.step.astype(np.int64), runs.sample.astype(np.int64)
     steps = _length("steps", steps, events.steps, int(step.max(initial=-1)) + 1)
     samples = max(_length("samples", samples, events.samples, int(sample.max(initial=0)) + 1), 1)
     limits.check_run(samples, steps, events.source)
 
-    rows, lengths = sample * steps + step, native(np.diff(heads, append=len(events)))
+    rows, lengths = sample * steps + step, native(np.diff(runs.heads, append=len(events)))
     inside = (step < steps) & (sample < samples)
     if not inside.all():
         kept = np.repeat(inside, lengths)
@@ -112,6 +111,12 @@ def has_fractions(events: Events) -> bool:
 
 def _length(name: str, given: int | None, implied: int | None, used: int) -> int:
     return max(implied or 0, used) if given is None else whole_number(name, given, 1)
+
+
+def _are_numbered(events: Events, names: Names) -> bool:
+    """Whether the events give each axon's own number, and not a name for it."""
+    integers = events.names is None and events.axon.dtype.kind in "iu"
+    return integers and (events.by_position or names.are_numbers)
 
 
 def _sources(events: Events, names: Names) -> np.ndarray:
@@ -143,20 +148,6 @@ def _values(events: Events, unit: int) -> np.ndarray | None:
             f"unit of {unit} the limit is {most:,}, so scale the input down or use a smaller unit."
         )
     return values
-
-
-def _run_heads(events: Events, sources: np.ndarray) -> np.ndarray:
-    """Where each run of ascending sources in one step starts. In ordered input, a run is a row."""
-    heads = [np.zeros(min(len(events), 1), np.int64)]
-    for first in range(1, len(events), _BLOCK):
-        end = min(first + _BLOCK, len(events))
-        here, before = slice(first, end), slice(first - 1, end - 1)
-        breaks = sources[here] <= sources[before]
-        breaks |= events.step[here] != events.step[before]
-        if events.sample is not None:
-            breaks |= events.sample[here] != events.sample[before]
-        heads.append(first + np.flatnonzero(breaks))
-    return np.concatenate(heads)
 
 
 def _run_lengths(ordered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -16,11 +16,11 @@ from spikelane.files.headings import EVENT_FORMS, closest_form
 from spikelane.files.kinds import as_file
 from spikelane.files.names import Names, read_names
 from spikelane.files.nir_data import is_nir_data, nir_events, read_nir_data
-from spikelane.files.numerals import numbers
+from spikelane.files.numerals import numbers, whole_numbers
 from spikelane.files.sensor import sensor_axons
 from spikelane.files.table import Column, Table
 from spikelane.files.table_sources import as_table, load
-from spikelane.files.timing import binned, counted
+from spikelane.files.timing import binned, check_counted
 from spikelane_regmap.errors import SpikelaneError, SpikelaneWarning
 
 
@@ -93,20 +93,24 @@ class _Reader:
             axons = read_names(columns["axon"])
         else:
             axons = Names(sensor_axons(columns, self.shape, self.sensor_size))
-        return Events(
+        events = Events(
             step=step,
             axon=axons.codes,
-            sample=counted(columns["sample"], limits.SAMPLES) if "sample" in columns else None,
+            sample=whole_numbers(columns["sample"]) if "sample" in columns else None,
             value=numbers(columns["value"]) if "value" in columns else None,
             source=table.origin.name,
             where=table.origin.where,
             names=axons.words,
             by_position="x" in columns,
         )
+        check_counted(columns.get("step") or columns["t"], step, events.runs.step, limits.STEPS)
+        if events.sample is not None:
+            check_counted(columns["sample"], events.sample, events.runs.sample, limits.SAMPLES)
+        return events
 
     def _steps(self, columns: dict[str, Column]) -> np.ndarray:
         if "step" in columns:
-            return counted(columns["step"], limits.STEPS)
+            return whole_numbers(columns["step"])
         times = columns["t"]
         if self.step_length is not None:
             return binned(times, self.step_length)
@@ -118,7 +122,7 @@ class _Reader:
             SpikelaneWarning,
             stacklevel=2,
         )
-        return counted(times, limits.STEPS)
+        return whole_numbers(times)
 
 
 def _is_list_of_samples(source: Any) -> bool:

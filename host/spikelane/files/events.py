@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+
+from spikelane.files.runs import Runs, find_runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,3 +38,7 @@ class Events:
 
     def __len__(self) -> int:
         return len(self.step)
+
+    @cached_property
+    def runs(self) -> Runs:
+        return find_runs(self.axon, self.step, self.sample)

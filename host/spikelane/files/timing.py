@@ -8,16 +8,17 @@ from numbers import Real
 import numpy as np
 
 from spikelane import limits
-from spikelane.files.numerals import check_rows, numbers, whole_numbers
+from spikelane.files.numerals import check_rows, numbers
 from spikelane.files.table import Column
 from spikelane_regmap.errors import SpikelaneError
 
 
-def counted(column: Column, limit: limits.Limit) -> np.ndarray:
-    """A column of steps or of samples, which count from 0."""
-    values = whole_numbers(column)
-    _check_count(column, values, values, limit)
-    return values
+def check_counted(
+    column: Column, values: np.ndarray, by_run: np.ndarray, limit: limits.Limit
+) -> None:
+    """Steps and samples count from 0. `by_run` is the same values, less their repeats."""
+    if not _within(by_run, limit):
+        _refuse(column, values, values, limit)
 
 
 def binned(column: Column, step_length: float) -> np.ndarray:
@@ -25,7 +26,8 @@ def binned(column: Column, step_length: float) -> np.ndarray:
     check_step_length(step_length)
     times = numbers(column)
     steps = np.floor(in_steps(times, step_length))
-    _check_count(column, times, steps, limits.STEPS)
+    if not _within(steps, limits.STEPS):
+        _refuse(column, times, steps, limits.STEPS)
     return steps.astype(np.int64)
 
 
@@ -44,13 +46,11 @@ def check_step_length(step_length: object) -> None:
         raise SpikelaneError(f"step length {step_length!r} is not a positive number; give one.")
 
 
-def _check_count(
-    column: Column, shown: np.ndarray, counts: np.ndarray, limit: limits.Limit
-) -> None:
-    if not len(counts):
-        return
-    if counts.dtype.kind != "u" and counts.min() < 0:
-        check_rows(column, shown, counts < 0, f"is negative; {limit.what} count from 0")
-    if counts.max().item() >= limit.most:
-        problem = f"is past the limit of {limit.most:,} {limit.what}; {limit.advice}"
-        check_rows(column, shown, counts >= limit.most, problem)
+def _within(counts: np.ndarray, limit: limits.Limit) -> bool:
+    return bool(counts.min(initial=0) >= 0 and counts.max(initial=0).item() < limit.most)
+
+
+def _refuse(column: Column, shown: np.ndarray, counts: np.ndarray, limit: limits.Limit) -> None:
+    check_rows(column, shown, counts < 0, f"is negative; {limit.what} count from 0")
+    problem = f"is past the limit of {limit.most:,} {limit.what}; {limit.advice}"
+    check_rows(column, shown, counts >= limit.most, problem)

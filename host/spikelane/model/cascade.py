@@ -35,7 +35,8 @@ def run_slice(
         if rows.starts[row]:
             start_sample(state, sample)
             sample += 1
-        status = _step(neurons, wiring, state, sources, rows.values[rows.offsets[row] :])
+        values = rows.values[rows.offsets[row] * rows.value_stride :]
+        status = _step(neurons, wiring, state, sources, values)
         if status != RUNNING:
             break
         entries, spikes = _report(neurons, state, state.reported[reported:])

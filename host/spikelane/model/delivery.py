@@ -31,8 +31,10 @@ def deliver(wiring: Wiring, state: State, lists: np.ndarray, values: np.ndarray,
         entry, value, count = wiring.lists[lists[np.uint64(k)]], values[np.uint64(k)], 1
         if value == unit and entry.span:
             if k >= plain_end:
-                plain_end = k + _count_plain(values[k : min(k + BATCH, len(lists))], unit)
-            count = _add_dense(wiring, state, lists[k:plain_end])
+                plain_end = k + count_plain(values[k : min(k + BATCH, len(lists))], unit)
+            count, events = add_dense(wiring, state.queue, state.sums, lists[k:plain_end])
+            counters.events += events
+            counters.work += count * np.int64(entry.span)
         else:
             coming = _coming(wiring, lists, k)
             if value == unit and len(wiring.short_targets):
@@ -59,24 +61,27 @@ def make_room(state: State, lists: int, unit: int) -> None:
 
 
 @inlined
-def _add_dense(wiring: Wiring, state: State, lists: np.ndarray) -> int:
-    """Add the first list, and all straight after it that cover the same neurons. Count them."""
+def add_dense(
+    wiring: Wiring, queue: np.ndarray, totals: np.ndarray, lists: np.ndarray
+) -> tuple[int, int]:
+    """Add the first list, and all straight after it that cover the same neurons.
+
+    Return how many those were, and their events.
+    """
     first = wiring.lists[lists[0]]
     base, span = first.base, first.span
-    count, events = _queue_alike(wiring.lists, wiring.reaches, lists, state.queue)
-    sums, slots, end = state.sums[base:], state.queue[:count], np.int64(span)
+    count, events = _queue_alike(wiring.lists, wiring.reaches, lists, queue)
+    sums, slots, end = totals[base:], queue[:count], np.int64(span)
     rest = end - end % (WIDE * BLOCK)
     for column in range(0, rest, WIDE * BLOCK):
         add_blocks(sums[column:], wiring.weights[column:], slots, WIDE)
     for column in range(rest, end, BLOCK):
         add_blocks(sums[column:], wiring.weights[column:], slots, 1)
-    state.counters[0].events += events
-    state.counters[0].work += count * end
-    return count
+    return count, events
 
 
 @inlined
-def _count_plain(values: np.ndarray, unit: int) -> int:
+def count_plain(values: np.ndarray, unit: int) -> int:
     """How many values come before any that is not the unit. As a rule that is all of them."""
     odd = np.int16(0)
     for k in range(len(values)):

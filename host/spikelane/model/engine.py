@@ -12,6 +12,7 @@ from spikelane.engine import Activity, Progress, Schedule
 from spikelane.model import cascade, lockstep
 from spikelane.model.neurons import tabulate
 from spikelane.model.rows import WHEEL_FULL, Rows
+from spikelane.model.scanning import compile_scan
 from spikelane.model.state import LEAST, MOST, State, new_state, with_larger_wheel
 from spikelane.model.team import compile_helper, count_helpers, helped
 from spikelane.model.threads import Share, run_shares, split
@@ -55,6 +56,7 @@ class ModelEngine:
             raise SpikelaneError("Cascade mode has no delays; remove them, or use lockstep.")
         self._state = self._new_state()
         self.run(_NO_ROWS)  # Compile now, so that no run is charged with it.
+        compile_scan()
         if self._helpers():
             compile_helper(self._neurons, self._synapses.wiring, self._state)
 
@@ -107,7 +109,8 @@ class ModelEngine:
         return 0 if self._cascade else count_helpers(self._synapses.wiring, self.threads)
 
     def _new_state(self) -> State:
-        return new_state(len(self.program.neurons), self._longest_wait)
+        steady_axons = self._neurons.axons if self._synapses.wiring.input_end else 0
+        return new_state(len(self.program.neurons), self._longest_wait, steady_axons)
 
     def _rows(self, schedule: Schedule, watch: np.ndarray | None) -> Rows:
         """The schedule in exactly the kernels' types, checked so far as memory safety needs."""
@@ -120,7 +123,7 @@ class ModelEngine:
         return Rows(
             np.ascontiguousarray(schedule.offsets, np.int64),
             np.ascontiguousarray(schedule.sources, np.uint32),
-            np.ascontiguousarray(schedule.values, np.int16),
+            *_values(schedule),
             np.ascontiguousarray(schedule.starts, np.bool_),
             watch,
             np.empty((count, len(watch)), np.int64),
@@ -200,3 +203,11 @@ class ModelEngine:
         )
         where = f"Sample {counters['sample']}, step {counters['step']}"
         return f"{where}: {what}. Weaken the weights that drive it, or use lockstep mode."
+
+
+def _values(schedule: Schedule) -> tuple[np.ndarray, int]:
+    """The events' values, and their stride. One value for all is written out for one row only."""
+    values, stride = schedule.values, 1
+    if values.strides == (0,) and ((lengths := np.diff(schedule.offsets)) >= 0).all():
+        values, stride = values[: lengths.max(initial=0)], 0
+    return np.ascontiguousarray(values, np.int16), stride

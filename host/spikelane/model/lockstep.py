@@ -18,6 +18,7 @@ from spikelane.model.rows import (
     start_slice,
 )
 from spikelane.model.state import State, start_sample
+from spikelane.model.steady import deliver_steady
 from spikelane.model.team import offer, settle
 from spikelane.model.wiring import Wiring
 from spikelane_regmap.status import Fault
@@ -39,7 +40,8 @@ def run_slice(
     status, reported = RUNNING, 0
     while row < end and not slice_is_over(state, reported, count):
         sources = rows.sources[rows.offsets[row] : rows.offsets[row + 1]]
-        if any_beyond(sources, neurons.axons + count):
+        only_axons = not any_beyond(sources, neurons.axons)
+        if not only_axons and any_beyond(sources, neurons.axons + count):
             status = AXON
             break
         # A source has at most two lists for one slot: to later stages, and to the others.
@@ -50,8 +52,9 @@ def run_slice(
             start_sample(state, sample)
             sample += 1
         prefetch_after(rows, row)
-        values = rows.values[rows.offsets[row] :]
-        spikes = _step(neurons, wiring, state, sources, values, state.reported[reported:])
+        values = rows.values[rows.offsets[row] * rows.value_stride :]
+        report = state.reported[reported:]
+        spikes = _step(neurons, wiring, state, sources, values, only_axons, report)
         finish_row(state, rows, row, spikes)
         reported += spikes
         row += 1
@@ -69,33 +72,30 @@ def _step(
     state: State,
     sources: np.ndarray,
     values: np.ndarray,
+    only_axons: bool,
     report: np.ndarray,
 ) -> int:
     """One step. List the outputs that fire in `report`, and return how many."""
     if len(state.wheel_fill):
         deliver_due(wiring, state, neurons.unit)
-    if not neurons.inputs_last:
-        _send(wiring, state, sources, values, neurons.unit)
-    spikes = 0
-    for stage in range(len(neurons.stage_starts) - 1):
+    spikes, stages = 0, len(neurons.stage_starts) - 1
+    for stage in range(stages + 1):  # One turn more, so that the input's code stands only once.
+        if stage == (stages if neurons.inputs_last else 0):
+            if not (only_axons and deliver_steady(wiring, state, sources, values, neurons.unit)):
+                deliver(wiring, state, sources, values, neurons.unit)
+            if len(state.wheel_fill):
+                postpone(wiring, state, sources, values)
+        if stage == stages:
+            break
         settle(neurons, wiring, state)
         fired = state.fired[: update_stage(neurons, state, stage)]
-        if offer(state, len(fired)):
+        if not offer(state, len(fired)):
+            deliver(wiring, state, fired, neurons.units, neurons.unit)
+        if len(state.wheel_fill):
             postpone(wiring, state, fired, neurons.units)
-        else:
-            _send(wiring, state, fired, neurons.units, neurons.unit)
         for k in range(len(fired) if neurons.reports[stage] else 0):
             neuron = np.uint32(fired[np.uint64(k)] - neurons.axons)
             report[np.uint64(spikes)] = neuron
             spikes += neurons.is_output[neuron]
-    if neurons.inputs_last:
-        _send(wiring, state, sources, values, neurons.unit)
     state.counters[0].charged = max(state.counters[0].charged - 1, 0)
     return spikes
-
-
-@spliced
-def _send(wiring: Wiring, state: State, sources: np.ndarray, values: np.ndarray, unit: int) -> None:
-    deliver(wiring, state, sources, values, unit)
-    if len(state.wheel_fill):
-        postpone(wiring, state, sources, values)

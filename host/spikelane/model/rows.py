@@ -27,6 +27,8 @@ class Rows(NamedTuple):
     offsets: np.ndarray
     sources: np.ndarray
     values: np.ndarray
+    value_stride: int
+    """0 if all events have one value, of which `values` holds enough for the longest row."""
     starts: np.ndarray
     watch: np.ndarray
     potentials: np.ndarray
@@ -38,6 +40,7 @@ class Rows(NamedTuple):
 def start_slice(state: State) -> None:
     counters = state.counters[0]
     counters.work = counters.events = counters.saturated = 0
+    counters.held_events = -1  # Weights may have been written since the last slice.
 
 
 @inlined
@@ -51,7 +54,7 @@ def prefetch_after(rows: Rows, row: int) -> None:
     first, end = rows.offsets[row], rows.offsets[row + 1]
     for event in range(end, min(2 * end - first, end + MOST_PREFETCHED), CACHE_LINE // 4):
         prefetch(rows.sources, event)
-        prefetch(rows.values, event)
+        prefetch(rows.values, event * rows.value_stride)
 
 
 @inlined

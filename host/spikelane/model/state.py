@@ -13,6 +13,8 @@ from spikelane_regmap.neuron import STATE
 LEAST, MOST = STATE.least, STATE.most
 BATCH = 512
 """Lists are delivered this many at a time."""
+SIDES, UNROLLED = 2, 4
+"""Axons start and stop. Those that do either are listed so many at a time."""
 CHARGED = 2
 """Once this many steps have ended, every neuron has been updated since any given moment."""
 
@@ -25,8 +27,21 @@ COUNTERS = np.dtype(
         ("work", np.int64),  # Synapses and neurons visited in this slice of the run.
         ("events", np.int64),  # Non-zero weights delivered in this slice.
         ("saturated", np.int64),
+        ("held_events", np.int64),  # The non-zero weights in `held`, or below 0 if it is void.
     ]
 )
+
+
+class Held(NamedTuple):
+    """What `steady` keeps of the last input that it delivered."""
+
+    totals: np.ndarray
+    """The summed weights of the axons that have started, and of those that have stopped since.
+    Each may wrap; their difference does not."""
+    bits: np.ndarray
+    """A bit for each axon that spiked then, and for each that did the time before."""
+    marks: np.ndarray
+    changes: np.ndarray
 
 
 class State(NamedTuple):
@@ -47,6 +62,7 @@ class State(NamedTuple):
     """The same, as a list of sources."""
     queue: np.ndarray
     """The slots of dense lists that are about to be added together."""
+    held: Held
     reported: np.ndarray
     """The spikes of this slice."""
     wheel_fill: np.ndarray
@@ -59,8 +75,9 @@ class State(NamedTuple):
     """Each helper's `sums`."""
 
 
-def new_state(neurons: int, longest_wait: int) -> State:
+def new_state(neurons: int, longest_wait: int, steady_axons: int = 0) -> State:
     """The state in which sample 0 starts."""
+    words = -(-steady_axons // FLAG_WORD)
     padded = neurons + BLOCK  # A dense list's last block may run past the last neuron.
     slots = 1 << (longest_wait - 1).bit_length() if longest_wait else 0
     return State(
@@ -72,6 +89,12 @@ def new_state(neurons: int, longest_wait: int) -> State:
         flags=np.zeros(neurons + FLAG_WORD, np.uint8),
         fired=np.zeros(padded, np.uint32),
         queue=np.zeros(BATCH, np.int64),
+        held=Held(
+            totals=np.zeros((SIDES, padded if words else 0), np.int32),
+            bits=np.zeros((2, words), np.int64),
+            marks=np.zeros(words * FLAG_WORD, np.uint8),
+            changes=np.zeros(steady_axons + UNROLLED, np.uint32),
+        ),
         reported=np.empty(4 * neurons + (1 << 16), np.uint32),
         wheel_fill=np.zeros(slots, np.int64),
         wheel_lists=np.empty((slots, 0), np.uint32),

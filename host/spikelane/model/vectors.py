@@ -97,9 +97,19 @@ def flag_word(typing: Any, flags: Any, first: Any) -> Any:
 
 @in_llvm
 def lowest_bit(typing: Any, word: Any) -> Any:
-    """The place of the lowest bit that is set."""
+    """The place of the lowest bit that is set, or 64."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], cgutils.true_bit)
+        return builder.cttz(arguments[0], cgutils.false_bit)
+
+    return types.int64(types.int64), generate
+
+
+@in_llvm
+def count_bits(typing: Any, word: Any) -> Any:
+    """How many bits are set."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
 
     return types.int64(types.int64), generate

@@ -28,6 +28,9 @@ LIST = np.dtype(
 )
 SPARSEST_DENSE = 4
 """A dense list has a synapse in at least one place of this many."""
+MOST_STEADY_AXONS = 1 << 15
+"""The weights of them all must fit a 32-bit sum."""
+NEVER = 1 << 62
 
 
 class Wiring(NamedTuple):
@@ -46,6 +49,11 @@ class Wiring(NamedTuple):
     """For each list, the steps from its source's delivery to its own."""
     sparse_synapses: int
     """Those in the neurons' lists that are neither dense nor hidden."""
+    input_first: int
+    input_end: int
+    """The axons' dense lists cover only the neurons between these."""
+    least_steady: int
+    """A step with fewer spikes of input is not worth comparing with the last."""
 
 
 class SynapseStore:
@@ -63,8 +71,9 @@ class SynapseStore:
         fit = sparse and len(program.neurons) <= 1 << 16
         short_targets = (targets if fit else targets[:0]).astype(np.uint16)
         reaches = lists["base"].astype(np.int64) << 32 | lists["span"]
+        steady = _steady_input(lists[: program.axons])
         self.wiring = Wiring(
-            lists, reaches, targets, short_targets, weights, hidden_starts, waits, sparse
+            lists, reaches, targets, short_targets, weights, hidden_starts, waits, sparse, *steady
         )
         self._load(np.arange(len(lists), dtype=np.int64))
 
@@ -137,6 +146,16 @@ def _mark_dense(lists: np.ndarray, targets: np.ndarray) -> None:
     spans = (targets[firsts + lengths - 1] // BLOCK + 1) * BLOCK - bases
     lists["base"][filled] = bases
     lists["span"][filled] = np.where(spans <= SPARSEST_DENSE * lengths, spans, 0)
+
+
+def _steady_input(lists: np.ndarray) -> tuple[int, int, int]:
+    """`input_first`, `input_end` and `least_steady`, from the axons' lists. All must be dense."""
+    filled = lists[lists["length"] > 0]
+    if not (len(filled) and filled["span"].all() and len(lists) <= MOST_STEADY_AXONS):
+        return 0, 0, NEVER
+    first, end = int(filled["base"].min()), int((filled["base"] + filled["span"]).max())
+    # Comparing looks at every axon and every neuron in reach, and must cost less than it saves.
+    return first, end, int(4 * (len(lists) + end - first) / lists["span"].mean())
 
 
 def _assign_slots(lists: np.ndarray) -> int:
