@@ -163,12 +163,13 @@ def _neuron_text(neuron: FixedNeuron, name: str, language: Language) -> str:
 
 
 def _weights(weights: Any, width: int) -> list[int]:
-    matrix = np.array(weights.toarray() if hasattr(weights, "toarray") else weights, object)
+    advice = "give a row for each source, all with one weight for each target"
+    try:
+        matrix = np.array(weights.toarray() if hasattr(weights, "toarray") else weights, object)
+    except ValueError as error:
+        raise SpikelaneError(f"The weights are arrays of different shapes; {advice}.") from error
     if matrix.ndim != 2 or not matrix.size:
-        raise SpikelaneError(
-            f"The weights have the shape {matrix.shape}; give a row for each source, "
-            "all with one weight for each target."
-        )
+        raise SpikelaneError(f"The weights have the shape {matrix.shape}; {advice}.")
     least, most = -(1 << width - 1), (1 << width - 1) - 1
     flat = matrix.ravel().tolist()
     for address, weight in enumerate(flat):

@@ -126,11 +126,16 @@ class Hardware:
         if place.exists() and not place.is_dir():
             raise SpikelaneError(f"{folder}: this is a file; give a folder.")
         files = self.files()
-        place.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".spikelane-", dir=place) as drafts:
-            for name, text in files.items():
-                Path(drafts, name).write_text(text)
-            return [Path(drafts, name).replace(place / name) for name in files]
+        try:
+            place.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(prefix=".spikelane-", dir=place) as drafts:
+                for name, text in files.items():
+                    Path(drafts, name).write_text(text)
+                return [Path(drafts, name).replace(place / name) for name in files]
+        except OSError as error:
+            raise SpikelaneError(
+                f"{folder}: cannot write there ({error.strerror or error}); choose another place."
+            ) from error
 
     def check(
         self,

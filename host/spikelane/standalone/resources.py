@@ -51,7 +51,7 @@ TARGETS = {
 
 
 def find_target(name: str) -> Resources:
-    if name not in TARGETS:
+    if not isinstance(name, str) or name not in TARGETS:
         raise SpikelaneError(f"There is no target {name!r}; choose from {', '.join(TARGETS)}.")
     return TARGETS[name]
 

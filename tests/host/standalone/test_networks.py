@@ -171,6 +171,7 @@ def test_a_network_that_does_not_fit_is_refused_with_the_figures():
         (adder(inputs_last=True), {}, "inputs last"),
         (layers(2, 2, neuron=Neuron(noise=0.1)), {}, r"p1\[0\] has noise"),
         (named(), dict(target="spartan"), "no target 'spartan'; choose from artix7"),
+        (named(), dict(target=["artix7"]), r"no target \['artix7'\]"),
         (named(), dict(lanes=0), "lanes is 0"),
         (Network(), {}, "no (neurons|population)"),
     ],
@@ -178,6 +179,12 @@ def test_a_network_that_does_not_fit_is_refused_with_the_figures():
 def test_refusals(network, options, message):
     with pytest.raises(SpikelaneError, match=message):
         compile_network(network, **options)
+
+
+def test_a_folder_beneath_a_file_is_refused(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(SpikelaneError, match=r"rtl: cannot write there \(Not a directory\)"):
+        compile_network(named()).write(tmp_path / "file" / "rtl")
 
 
 def test_an_event_on_a_neuron_is_refused():

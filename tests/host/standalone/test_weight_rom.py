@@ -84,7 +84,10 @@ def test_a_weight_that_does_not_fit_is_refused_by_place_and_value(weight):
     assert str(weight) in str(refusal.value)
 
 
-@pytest.mark.parametrize("weights", [[], [[]], [1, 2], [[1], [1, 2]], [[[1]]], 3, None])
+@pytest.mark.parametrize(
+    "weights",
+    [[], [[]], [1, 2], [[1], [1, 2]], [[[1]]], [np.ones((1, 1)), np.ones((1, 2))], 3, None],
+)
 def test_what_is_no_matrix_is_refused(weights):
     with pytest.raises(SpikelaneError, match="a row for each source"):
         generate_weight_rom(weights)
