@@ -83,7 +83,7 @@ def gather(
     values = _values(events, program.unit)
     numbered = _are_numbered(events, names)
     runs = events.runs if numbered else find_runs(sources, events.step, events.sample)
-    step, sample = runs.step.astype(np.int64), runs.sample.astype(np.int64)
+    step, sample = (part.astype(np.int64, copy=False) for part in (runs.step, runs.sample))
     steps = _length("steps", steps, events.steps, int(step.max(initial=-1)) + 1)
     samples = max(_length("samples", samples, events.samples, int(sample.max(initial=0)) + 1), 1)
     limits.check_run(samples, steps, events.source)

@@ -15,7 +15,8 @@ from benchmarks.page import duration, goal, table
 from benchmarks.sparse import LEAK_SHIFT, THRESHOLD
 
 GOAL = 3
-ROUNDS: dict[str | int, int] = {16_384: 5, 131_072: 3, "digits": 9}
+ROUNDS: dict[str | int, int] = {16_384: 5, 131_072: 3, "digits": 40}
+"""The turns that each side gets. Short runs need many to outlast a busy moment of the machine."""
 CHART = "performance.png"
 
 

@@ -13,7 +13,10 @@ from spikelane.files.runs import Runs, find_runs
 
 @dataclass(frozen=True, eq=False)
 class Events:
-    """Checked columns, in the user's order and integer widths. They may be read-only views."""
+    """Checked columns, in the user's order and integer widths.
+
+    They may be read-only views of the user's own arrays, which must not change meanwhile.
+    """
 
     step: np.ndarray
     """Integers from 0, within the limit on steps."""

@@ -1,4 +1,4 @@
-"""The scan of `spikelane.files.runs` in one pass. In NumPy it is a fifth of a small model's run."""
+"""The scan of `spikelane.files.runs` in one pass, where NumPy needs several."""
 
 from __future__ import annotations
 
