@@ -5,7 +5,7 @@ from __future__ import annotations
 from myhdl import always, always_comb, block
 
 from spikelane_hw.ram import ram
-from spikelane_hw.stream import Logic, Record, Stream, Wire, bits_for, flag, unpack, unsigned
+from spikelane_hw.stream import Logic, Record, Stream, Wire, bits_for, flag, like, unpack, unsigned
 
 DEEPEST_IN_LOGIC = 64
 
@@ -149,7 +149,7 @@ def delay(clock: Wire, enable: Wire, source: Wire, sink: Wire, clocks: int) -> L
     """`sink` is what `source` was, `clocks` enabled clocks ago. Both are unsigned, or flags."""
     earlier, before = [], source
     if clocks > 1:
-        before = flag() if isinstance(source.val, bool) else unsigned(len(source))
+        before = like(source)
         earlier = [delay(clock, enable, source, before, clocks - 1)]
 
     @always(clock.posedge)

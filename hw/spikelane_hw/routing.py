@@ -5,7 +5,7 @@ from __future__ import annotations
 from myhdl import always, always_comb, block, downrange, modbv
 
 from spikelane_hw.fifo import delay
-from spikelane_hw.stream import Logic, Stream, Wire, bits_for, flag, unpack, unsigned
+from spikelane_hw.stream import Logic, Stream, Wire, bits_for, flag, like, unpack, unsigned
 
 
 @block
@@ -97,7 +97,7 @@ def without_lowest(mask: Wire) -> Wire:
 def any_of(words: list[Wire], result: Wire) -> Logic:
     """The bitwise OR of two or more words, a power of two of them, as a tree."""
     half = len(words) // 2
-    low, high = words if half == 1 else (unsigned(len(result)), unsigned(len(result)))
+    low, high = words if half == 1 else (like(result), like(result))
     branches = [] if half == 1 else [any_of(words[:half], low), any_of(words[half:], high)]
 
     @always_comb

@@ -15,15 +15,15 @@ SIGN = WIDTH - 1
 
 
 def overflows(wide: Wire) -> bool:
-    """Whether a signed value needs more than 36 bits."""
-    return (wide >> SIGN) != 0 and (wide >> SIGN) != -1
+    """Whether a signed value needs more than 36 bits: those from the sign up are not all alike."""
+    return wide[len(wide) : WIDTH] != wide[len(wide) - 1 : SIGN]
 
 
 def saturated(wide: Wire) -> Wire:
     """The bits of the nearest 36-bit value."""
     nearest = modbv(0)[WIDTH:]
     nearest[:] = wide[WIDTH:]
-    if (wide >> SIGN) != 0 and (wide >> SIGN) != -1:
+    if wide[len(wide) : WIDTH] != wide[len(wide) - 1 : SIGN]:
         nearest[:] = 0
         nearest[SIGN] = 1
         if not wide[len(wide) - 1]:

@@ -32,6 +32,11 @@ def signed(width: int) -> Wire:
     return Signal(modbv(0, -(1 << width - 1), 1 << width - 1))
 
 
+def like(signal: Wire) -> Wire:
+    """Another flag, or another unsigned signal as wide."""
+    return flag() if isinstance(signal.val, bool) else unsigned(len(signal))
+
+
 def bits_for(count: int) -> int:
     """The width of a number below `count`."""
     return max(1, (count - 1).bit_length())

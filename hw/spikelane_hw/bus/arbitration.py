@@ -5,7 +5,7 @@ from __future__ import annotations
 from myhdl import always, always_comb, block, downrange
 
 from spikelane_hw.fifo import skid_buffer
-from spikelane_hw.stream import Logic, Stream, Wire, bits_for, connect, flag, joined, unsigned
+from spikelane_hw.stream import Logic, Stream, Wire, bits_for, connect, joined, like, unsigned
 
 
 @block
@@ -97,7 +97,3 @@ def multiplexer(index: Wire, options: list[Wire], result: Wire) -> Logic:
 def valids(streams: list[Stream]) -> Wire:
     """Bit `n` is the `valid` of stream `n`."""
     return joined(stream.valid for stream in streams) if streams[1:] else streams[0].valid
-
-
-def like(signal: Wire) -> Wire:
-    return flag() if isinstance(signal.val, bool) else unsigned(len(signal))

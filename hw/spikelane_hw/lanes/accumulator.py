@@ -12,6 +12,8 @@ from spikelane_regmap.neuron import MAX_FIRINGS
 
 HALF = WIDTH // 2
 """Cascade mode counts firings in I: those of even rounds in one half, and of odd in the other."""
+SUM = 1 << WIDTH
+"""A bound on V or I plus a product."""
 
 
 def outcome() -> Record:
@@ -38,8 +40,7 @@ def accumulator(
     """Make `new5` (v, i) from `old5`. The cascade needs parameters, so it must be `looking`."""
     at4, at5, watched5 = parameters.levels, parameters.at5, parameters.watched5
     product5, margin5 = signed(len(product4)), signed(WIDTH + 1)
-    potential5, current5, excess5 = signed(WIDTH + 1), signed(WIDTH + 1), signed(WIDTH + 2)
-    fires5, one = flag(), unsigned(WIDTH)
+    fires5, clips5, one = flag(), flag(), unsigned(WIDTH)
     # Each lane decodes the order for itself, a clock ahead: the lanes lie far apart on the chip.
     to_current5, to_potential5, pokes5 = flag(), flag(), flag()
     clears_potential5, clears_low5, clears_high5 = flag(), flag(), flag()
@@ -55,36 +56,49 @@ def accumulator(
 
     @always(clock.posedge)
     def decode() -> None:
-        delivers = bool(active4 and order4.op == Op.DELIVER)
-        collects = bool(active4 and order4.op == Op.COLLECT)
-        clears = bool(active4 and (order4.op == Op.CLEAR or order4.op == Op.WIPE))
-        to_current5.next = delivers and lockstep
-        to_potential5.next = delivers and not lockstep
-        pokes5.next = active4 and order4.op == Op.POKE
-        clears_potential5.next = clears
-        clears_low5.next = clears or (collects and odd_round)
-        clears_high5.next = clears or (collects and not odd_round)
-
-    @always_comb
-    def add() -> None:
-        potential5.next = old5.v.signed() + product5
-        current5.next = old5.i.signed() + product5
-        excess5.next = old5.v.signed() + margin5
+        to_current5.next = False
+        to_potential5.next = False
+        pokes5.next = False
+        clears_potential5.next = False
+        clears_low5.next = False
+        clears_high5.next = False
+        if active4:
+            if order4.op == Op.DELIVER:
+                to_current5.next = lockstep
+                to_potential5.next = not lockstep
+            elif order4.op == Op.POKE:
+                pokes5.next = True
+            elif order4.op == Op.COLLECT:
+                clears_low5.next = odd_round
+                clears_high5.next = not odd_round
+            elif order4.op == Op.CLEAR or order4.op == Op.WIPE:
+                clears_potential5.next = True
+                clears_low5.next = True
+                clears_high5.next = True
 
     @always_comb
     def modify() -> None:
+        current = modbv(0, -SUM, SUM)
+        potential = modbv(0, -SUM, SUM)
+        excess = modbv(0, -2 * SUM, 2 * SUM)
         new5.v.next = old5.v
         new5.i.next = old5.i
         fires5.next = False
+        clips5.next = False
         if to_current5:
-            new5.i.next = saturated(current5)
+            current[:] = old5.i.signed() + product5
+            new5.i.next = saturated(current)
+            clips5.next = overflows(current)
         elif to_potential5:
-            if at5.spiking and not excess5[SIGN + 2]:
+            potential[:] = old5.v.signed() + product5
+            excess[:] = old5.v.signed() + margin5
+            clips5.next = overflows(potential)
+            if at5.spiking and not excess[SIGN + 2]:
                 fires5.next = True
                 new5.v.next = at5.reset
                 new5.i.next = old5.i + one
             else:
-                new5.v.next = saturated(potential5)
+                new5.v.next = saturated(potential)
         else:
             if pokes5:
                 new5.v.next = order5.data
@@ -97,18 +111,14 @@ def accumulator(
 
     @always(clock.posedge)
     def note() -> None:
-        outcome6.fired.next = False
+        outcome6.fired.next = fires5
+        outcome6.clipped.next = clips5
         outcome6.overrun.next = False
-        outcome6.clipped.next = False
-        if to_current5:
-            outcome6.clipped.next = overflows(current5)
-        elif to_potential5:
-            outcome6.clipped.next = overflows(potential5)
-            outcome6.fired.next = fires5
+        if fires5:
             if one[HALF]:
-                outcome6.overrun.next = fires5 and old5.i[WIDTH:HALF] == MAX_FIRINGS
+                outcome6.overrun.next = old5.i[WIDTH:HALF] == MAX_FIRINGS
             else:
-                outcome6.overrun.next = fires5 and old5.i[HALF:] == MAX_FIRINGS
+                outcome6.overrun.next = old5.i[HALF:] == MAX_FIRINGS
 
     @always(clock.posedge)
     def read() -> None:
@@ -128,4 +138,4 @@ def accumulator(
             else:
                 outcome6.reading.next = old5.v
 
-    return prepare, decode, add, modify, note, read
+    return prepare, decode, modify, note, read

@@ -178,27 +178,30 @@ def supervise(
     """
     bits, fired, activity = address_bits(preset), outputs.fired, outputs.activity
     places, highest = unsigned(2 * bits), preset.neurons_per_lane - 1
-    tree = any_of([port.place6 for port in ports], places)
-    firing = joined(port.outcome6.fired for port in ports)
-    overrun = joined(port.outcome6.overrun for port in ports)
-    clipped = joined(one for port in ports for one in (port.outcome6.clipped, port.clipped13))
+    firing, overrun, clipped = flag(), flag(), flag()
+    trees = [
+        any_of([port.place6 for port in ports], places),
+        any_of([port.outcome6.fired for port in ports], firing),
+        any_of([port.outcome6.overrun for port in ports], overrun),
+        any_of([one for port in ports for one in (port.outcome6.clipped, port.clipped13)], clipped),
+    ]
 
     @always(clock.posedge)
     def watch() -> None:
         fired.high.next = fired.high | places[2 * bits : bits]
         fired.low.next = fired.low & ~places[bits:]
-        if firing != 0:
+        if firing:
             fired.some.next = True
         if new_round or halt:
             fired.some.next = False
             fired.high.next = 0
             fired.low.next = highest
-        activity.clipped.next = clipped != 0
+        activity.clipped.next = clipped
         trouble.code.next = Fault.NONE
         trouble.value.next = bad
         if bad != 0:
             trouble.code.next = Fault.ENTRY
-        elif overrun != 0:
+        elif overrun:
             trouble.code.next = Fault.FIRINGS
 
-    return tree, watch
+    return trees, watch

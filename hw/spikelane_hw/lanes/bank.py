@@ -31,10 +31,6 @@ def bank(clock: Wire, visit: Record, old: Wire, write: Record, style: str = "blo
         missed_before.next = writing and written == visit.address
         missed_own.next = writing and written == address1
         missed_next.next = write.valid and write.address == address1
-        if missed_before:
-            fetched2.next = previous
-        else:
-            fetched2.next = stored1
         if write.valid and write.address == address2:
             old.next = write.word
         elif missed_next:
@@ -43,6 +39,10 @@ def bank(clock: Wire, visit: Record, old: Wire, write: Record, style: str = "blo
             old.next = previous
         else:
             old.next = fetched2
+        if missed_before:
+            fetched2.next = previous
+        else:
+            fetched2.next = stored1
         writing.next = write.valid
         written.next = write.address
         newest.next = write.word

@@ -161,13 +161,15 @@ def lane(clock: Wire, shared: Shared, port: LanePort, preset: Preset) -> Logic:
     @always(clock.posedge)
     def aim() -> None:
         # An update takes the write ports from a later stage, so nothing may follow it closely.
-        stores = bool(actives[STORE - 2] and order12.op == Op.UPDATE)
-        stores13.next = stores
-        write.valid.next = stores or (active4 and order4.op != Op.UPDATE)
-        holds.next = stores or (active4 and (order4.op == Op.CLEAR or order4.op == Op.WIPE))
-        if stores:
+        if actives[STORE - 2] and order12.op == Op.UPDATE:
+            stores13.next = True
+            write.valid.next = True
+            holds.next = True
             write.address.next = order12.address
         else:
+            stores13.next = False
+            write.valid.next = active4 and order4.op != Op.UPDATE
+            holds.next = active4 and (order4.op == Op.CLEAR or order4.op == Op.WIPE)
             write.address.next = address4
 
     @always_comb

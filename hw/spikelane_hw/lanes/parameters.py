@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from myhdl import always, always_comb, block, concat
+from myhdl import always, always_comb, block
 
 from spikelane_hw.fifo import carry, delay
 from spikelane_hw.lanes.orders import Op
 from spikelane_hw.ram import ram
 from spikelane_hw.saturation import WIDTH
-from spikelane_hw.stream import Logic, Record, Wire, flag, signed, unpack, unsigned
+from spikelane_hw.stream import Logic, Record, Wire, cut, flag, joined, signed, unpack, unsigned
 from spikelane_regmap.neuron import BIAS_SCALE_STEP, PROFILE, TRAITS
 
 TRAIT_BITS = TRAITS.width
@@ -35,15 +35,13 @@ def traits_table(
     """Look up, or set, the traits of a neuron. Two share a word, because URAM is 72 bits wide."""
     bits = len(visit0.address)
     pair0, halves0, odd1 = unsigned(bits - 1), unsigned(2), flag()
-    twice0, pair1 = unsigned(2 * TRAIT_BITS), unsigned(2 * TRAIT_BITS)
+    twice0, pair1 = joined([order0.data, order0.data]), unsigned(2 * TRAIT_BITS)
     word2 = unsigned(TRAIT_BITS)
     cells = ram(clock, halves0, pair0, twice0, enable, pair0, pair1, style)
-    fields = unpack(word2, traits2, TRAITS)
+    fields = unpack(word2, traits2, TRAITS), cut(visit0.address, 1, pair0)
 
     @always_comb
     def locate() -> None:
-        pair0.next = visit0.address[bits:1]
-        twice0.next = concat(order0.data, order0.data)
         halves0.next = 0
         if visit0.valid and (order0.op == Op.SET_TRAITS or order0.op == Op.WIPE):
             halves0.next[0] = not visit0.address[0]
