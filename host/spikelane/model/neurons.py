@@ -8,7 +8,7 @@ import numpy as np
 
 from spikelane.model.jit import inlined, kernel
 from spikelane.model.state import MOST, State, decay, saturate
-from spikelane.model.vectors import FLAG_WORD, flag_word, lowest_bit
+from spikelane.model.vectors import list_flags
 from spikelane.program import Program
 from spikelane_regmap import noise
 from spikelane_regmap.neuron import PROFILE
@@ -105,21 +105,8 @@ def update_stage(neurons: Neurons, state: State, stage: int) -> int:
         else:
             lost = _update_run(neurons, state, run, key, np.bool_(False), np.bool_(False))
         counters.saturated |= lost
-    return _list_fired(state, np.int64(runs[0].first), np.int64(runs[-1].end), neurons.axons)
-
-
-@inlined
-def _list_fired(state: State, first: int, end: int, axons: int) -> int:
-    count = 0
-    for start in range(first, end, FLAG_WORD):
-        word = flag_word(state.flags, start)
-        if end - start < FLAG_WORD:
-            word &= (1 << end - start) - 1
-        while word:
-            state.fired[np.uint64(count)] = axons + start + lowest_bit(word)
-            word &= word - 1
-            count += 1
-    return count
+    first, end = np.int64(runs[0].first), np.int64(runs[-1].end)
+    return list_flags(state.flags, first, end, neurons.axons, state.fired)
 
 
 @inlined

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from spikelane.model.jit import Entry
-from spikelane.model.vectors import FLAG_WORD, flag_word, lowest_bit
+from spikelane.model.vectors import FLAG_WORD, list_flags
 
 _BLOCK = 16 * FLAG_WORD
 
@@ -40,12 +40,5 @@ def _scan(
             before, here = np.uint64(first + k), np.uint64(first + k + 1)
             moved = (step[here] != step[before]) | (sample[here] != sample[before])
             flags[k] = moved | (axon[here] <= axon[before])
-        for k in range(size, _BLOCK):
-            flags[k] = 0
-        for start in range(0, size, FLAG_WORD):
-            word = flag_word(flags, start)
-            while word:
-                found[np.uint64(count)] = first + 1 + start + lowest_bit(word)
-                word &= word - 1
-                count += 1
+        count += list_flags(flags, np.int64(0), size, first + 1, found[count:])
     return count

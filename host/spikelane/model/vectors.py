@@ -5,11 +5,12 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from spikelane.model.jit import in_llvm
+from spikelane.model.jit import in_llvm, inlined
 
 CACHE_LINE = 64
 BLOCK = CACHE_LINE // 2
@@ -113,3 +114,18 @@ def count_bits(typing: Any, word: Any) -> Any:
         return builder.ctpop(arguments[0])
 
     return types.int64(types.int64), generate
+
+
+@inlined
+def list_flags(flags: np.ndarray, first: int, end: int, offset: int, found: np.ndarray) -> int:
+    """List `offset` plus the place of each flag that is set in `flags[first:end]`. Count them."""
+    count = 0
+    for start in range(first, end, FLAG_WORD):
+        word = flag_word(flags, start)
+        if end - start < FLAG_WORD:
+            word &= (1 << end - start) - 1
+        while word:
+            found[np.uint64(count)] = offset + start + lowest_bit(word)
+            word &= word - 1
+            count += 1
+    return count
